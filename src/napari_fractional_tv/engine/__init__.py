@@ -1,0 +1,1 @@
+"""The model and its solvers, in NumPy and SciPy alone."""

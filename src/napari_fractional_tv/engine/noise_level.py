@@ -1,0 +1,102 @@
+"""The variance of the noise as a straight line in the intensity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .common import Array
+from .noise_blocks import Blocks
+
+
+@dataclass(frozen=True)
+class Line:
+    """variance = gain * (mean - dark) + base, in the units of the blocks."""
+
+    gain: float
+    dark: float
+    base: float
+
+    def at(self, mean: Array) -> Array:
+        """Return the variance, kept positive so that it can divide."""
+        return self.gain * np.maximum(mean - self.dark, 1e-4) + max(self.base, 1e-12)
+
+
+def fit_level(blocks: Blocks, colour: Array) -> Line:
+    """Fit the line, given the power of unit noise in each column of the blocks.
+
+    Noise is measured where it most outweighs a picture's falling spectrum. The other
+    frequencies, whose noise is independent, tell which blocks are free of structure.
+    """
+    radius = np.hypot(*blocks.frequency)
+    order = np.argsort(-colour * radius**3, kind="stable")
+    order = order[np.argsort(colour[order] < 0.02 * colour.max(), kind="stable")]
+    measured, judged = order[: len(order) // 2], np.argsort(radius)[: max(1, len(order) // 4)]
+    measured = np.setdiff1d(measured, judged)
+    bands = np.zeros((len(order), 2), np.float32)
+    bands[measured, 0] = 1 / colour[measured].sum()
+    bands[judged, 1] = 1 / colour[judged].sum()
+    noise, structure = (blocks.power @ bands).T.astype(np.float64)
+    samples = np.stack([blocks.mean, noise, structure])[:, np.argsort(blocks.mean)]
+    line = _fit(samples, len(measured))
+
+    # Clipping at zero also makes the variance fall in the dark, but not along a line.
+    clear = ~blocks.floored
+    if max(30, 0.03 * len(clear)) < clear.sum() < 0.97 * len(clear):
+        lit = samples[:, clear[np.argsort(blocks.mean)]]
+        unclipped = _fit(lit, len(measured))
+        ends = np.quantile(lit[0], [0.02, 0.98])
+        gained, expected = np.diff(unclipped.at(ends))[0], np.diff(line.at(ends))[0]
+        if gained < 0.4 * expected and expected > 0.2 * line.at(ends)[1]:
+            return unclipped
+    return line
+
+
+def _fit(samples: Array, freedom: int) -> Line:
+    """Fit blocks' (mean, noise, structure), sorted by mean."""
+    mean = samples[0]
+    # Bins of equal count, split further where the few bright blocks lie.
+    ranks = np.linspace(0, len(mean), min(12, 1 + len(mean) // 40) + 1).astype(int)
+    levels = np.searchsorted(mean, np.linspace(mean[0], mean[int(0.997 * len(mean))], 9)[1:-1])
+    cuts = [0]
+    for cut in np.union1d(ranks, levels):
+        if cut - cuts[-1] >= 10 and len(mean) - cut >= 10:
+            cuts.append(cut)
+    bins = [_summarise(part, freedom) for part in np.split(samples, cuts[1:], axis=1)]
+    level, variance, error = np.array(bins).T
+    variance = np.maximum(variance, 1e-12)
+    dark = min(float(mean[len(mean) // 100]), level[0])
+
+    flat, flat_cost = _robust_fit(np.ones((len(bins), 1)), variance, error)
+    if len(bins) >= 3:
+        design = np.stack([np.ones(len(bins)), level - dark], axis=1)
+        (base, gain), cost = _robust_fit(design, variance, error)
+        if gain > 0 and cost < flat_cost - 8:
+            return Line(gain, dark + max(-base, 0) / gain, max(base, 0))
+    return Line(0.0, dark, flat[0])
+
+
+def _summarise(samples: Array, freedom: int) -> tuple[float, float, float]:
+    """Return a bin's intensity, its noise variance and the relative error of that."""
+    mean, noise, structure = samples
+    quarter = len(mean) // 4
+    flattest = structure <= np.partition(structure, quarter)[quarter]
+    # Keep all that noise alone explains, or sparse photons would be taken for structure.
+    keep = flattest | (structure < 1.7 * np.partition(noise, quarter * 2)[quarter * 2])
+    variance = noise[keep].mean()
+    excess = max(structure[keep].mean() / max(variance, 1e-12) - 1, 0)
+    error = np.sqrt(2 / (freedom * keep.sum()) + 0.03**2 + min(0.05 * excess, 1) ** 2)
+    return mean[keep].mean(), variance, error
+
+
+def _robust_fit(design: Array, variance: Array, error: Array) -> tuple[Array, float]:
+    """Fit by reweighted least squares on relative residuals, with a Cauchy loss."""
+    expected, trust = np.maximum(variance, 0.2 * np.median(variance)), np.ones_like(variance)
+    for _ in range(6):
+        weight = trust / (error * expected) ** 2
+        normal = design.T * weight
+        solution = np.linalg.lstsq(normal @ design, normal @ variance, rcond=1e-14)[0]
+        fitted = design @ solution
+        expected = np.maximum((fitted + variance) / 2, 0.02 * np.median(variance))
+        misfit = ((variance - fitted) / (error * expected)) ** 2
+        trust = 1 / (1 + misfit / 6)
+    return solution, float(np.sum(6 * np.log1p(misfit / 6)))

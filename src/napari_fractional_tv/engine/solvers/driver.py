@@ -1,0 +1,84 @@
+"""Stopping, history, progress and cancelling, for every solver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import ClassVar
+
+import numpy as np
+
+from ..common import Array, Work
+from ..derivative import inner
+from ..problem import Problem
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """The stopping rule of `minimise`."""
+
+    tol: float
+    max_iter: int
+
+
+class Solver(ABC):
+    """A recursion whose iterates tend to the minimiser of a problem."""
+
+    name: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def _default_tol(self) -> float:
+        """The `tol` that ends within about 0.02 noise deviations (RMS) of the minimiser."""
+
+    @abstractmethod
+    def _iterates(self, problem: Problem, rule: Stopping) -> Iterator[Array]:
+        """Yield iterates without end. An array once yielded is not written to again."""
+
+    def _least_iterations(self, problem: Problem, rule: Stopping) -> int:
+        """Return how many iterations pass before a small step is a sign of convergence."""
+        return 1
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Minimisers of a batch, and how they were reached."""
+
+    image: Array
+    converged: bool
+    #: A row per iteration: |u - previous u|^2 and |u - z|^2, over the problems still running.
+    steps: Array
+
+
+def minimise(problem: Problem, solver: Solver, tol: float | None, max_iter: int) -> Work[Solution]:
+    """Iterate until |u - previous u| <= tol |u - z|, or `max_iter` times.
+
+    The rule is blind to the scale and the offset of the intensities. It is applied to each
+    problem of the batch alone, so that no result depends on what it was batched with.
+    """
+    tol = solver._default_tol if tol is None else tol
+    rule = Stopping(tol, max_iter)
+    least = solver._least_iterations(problem, rule)
+    previous = problem.noisy
+    result = np.empty_like(previous)
+    running = np.ones(len(previous), bool)
+    rounding = (4 * np.finfo(previous.dtype).eps) ** 2 * inner(previous, previous).ravel()
+    steps = []
+    for iteration, u in enumerate(islice(solver._iterates(problem, rule), max_iter), 1):
+        change, removed = _squared_distance(u, previous), _squared_distance(u, problem.noisy)
+        steps.append((change @ running, removed @ running))
+        previous = u
+        if iteration >= least:
+            done = running & (change <= tol**2 * removed + rounding)
+            result[done] = u[done]
+            running &= ~done
+            if not running.any():
+                break
+        yield iteration / max_iter
+    result[running] = previous[running]
+    return Solution(result, not running.any(), np.array(steps, np.float64))
+
+
+def _squared_distance(a: Array, b: Array) -> Array:
+    difference = a - b
+    return inner(difference, difference).ravel()
