@@ -40,58 +40,94 @@ def white_noise(blocks: Blocks, factor: float = 1.0) -> Colour:
     return Colour((0.0, 0.0), 2.0, 0.0, np.ones(blocks.power.shape[1]), factor)
 
 
+@dataclass(frozen=True)
+class _Flat:
+    """The spectrum of the flattest blocks."""
+
+    power: Array
+    n_blocks: int
+    #: How much more power the next flattest blocks have, at middle frequencies.
+    rise: float
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """A spectrum as coloured noise, a white floor and a picture."""
+
+    misfit: float
+    correlation: tuple[float, float]
+    decay: float
+    shape: Array
+    coloured: float
+    floor: float
+    picture: Array
+
+    def colour(self) -> Colour:
+        total = self.coloured + self.floor
+        share = self.coloured / total
+        along_y, along_x = (share * r for r in self.correlation)
+        factor = total if max(self.correlation) >= STRONG else 1.0
+        return Colour((along_y, along_x), self.decay, 1 - share, share * self.shape + 1 - share, factor)
+
+
 def fit_colour(blocks: Blocks, variance: Array) -> Colour:
     """Fit the correlation, given the variance of the noise in each block up to a factor."""
     radius = np.hypot(*blocks.frequency)
     if len(variance) < 50 or len(radius) < 15:
         return white_noise(blocks)
-    observed, rise, n_blocks = _flat_spectrum(blocks, variance)
-    observed = np.maximum(observed, 1e-9 * observed.max() + 1e-30)
-    fall = observed[(radius > 0.2) & (radius < 0.56)].mean() / observed[radius > 0.75].mean()
-
+    flat = _flat_spectrum(blocks, variance)
+    fall = flat.power[(radius > 0.2) & (radius < 0.56)].mean() / flat.power[radius > 0.75].mean()
+    nothing, floor = np.zeros_like(radius), np.ones_like(radius)
+    extras = [[picture] for picture in (nothing, radius**-2.5, radius**-4.0)]
+    if flat.rise < 0.15 and fall > 3:
+        extras += [[*extra, floor] for extra in extras]
     # Relative errors: sampling, the model's own, and smooth shading in the lowest frequencies.
-    error = np.sqrt(4 / n_blocks + 0.08**2 + (0.3 * (radius < 0.2)) ** 2)
-    scale = 1 / (observed * error)
-    parameters, shapes = _candidates(blocks.shape)
-    if rise > 0.45:  # texture everywhere: only a white floor can be told from it
-        parameters, shapes = parameters[:1], shapes[:1]
-    pictures = [radius**-2.5, radius**-4.0]
-    extras: list[list[Array]] = [[np.zeros_like(radius)], *([picture] for picture in pictures)]
-    if rise < 0.15 and fall > 3:
-        extras += [[*extra, np.ones_like(radius)] for extra in extras]
+    error = np.sqrt(4 / flat.n_blocks + 0.08**2 + (0.3 * (radius < 0.2)) ** 2)
+    # Under texture everywhere, only a white floor can be told from it.
+    fit = _best_fit(blocks.shape, flat.power, error, extras, only_white=flat.rise > 0.45)
 
-    best = (np.inf, 0, np.zeros(2), extras[0])
-    for extra in extras:
-        cost, amounts = _regress(shapes * scale, np.stack(extra) * scale, observed * scale)
-        # Each parameter must earn its place.
-        cost += 8 * (parameters[:, :2].max(axis=1) > 0) + 4 * len(extra)
-        cost += 5 * (parameters[:, 0] != parameters[:, 1])
-        k = int(np.argmin(cost))
-        if cost[k] < best[0]:
-            best = (cost[k], k, amounts[k], extra)
-    misfit, k, (coloured, picture, *rest), extra = best
-    floor = sum(rest)
-    along_y, along_x, decay = parameters[k]
-    longest = max(along_y, along_x)
-    if coloured <= 0 or not longest:
-        fine = radius > 0.7
-        leak = picture * extra[0][fine].mean() / observed[fine].mean()
+    longest = max(fit.correlation)
+    if fit.coloured <= 0 or not longest:
+        leak = fit.picture[radius > 0.7].mean() / flat.power[radius > 0.7].mean()
         return white_noise(blocks, float(np.clip(1.1 - leak, 0.5, 1)))
-    total = coloured + floor
-    share = coloured / total
     # A smooth, even texture can pass for noise. It gives itself away by standing on a white
     # floor, by fitting badly, or by being all that the image holds.
+    total = fit.coloured + fit.floor
     everything = total * variance.mean() > 0.5 * (blocks.mean.var() + blocks.power.mean())
-    doubtful = share < 0.99 or misfit > 6 * len(radius) or everything
-    if share < 0.7 or longest > (0.8 if doubtful else 0.92):
+    doubtful = fit.floor > 0.01 * total or fit.misfit > 6 * len(radius) or everything
+    if fit.floor > 0.3 * total or longest > (0.8 if doubtful else 0.92):
         return white_noise(blocks)
-    power = share * shapes[k] + 1 - share
-    factor = total if longest >= STRONG else 1.0
-    return Colour((share * along_y, share * along_x), decay, 1 - share, power, factor)
+    return fit.colour()
 
 
-def _flat_spectrum(blocks: Blocks, variance: Array) -> tuple[Array, float, int]:
-    """Return the flattest blocks' spectrum, the rise to the next flattest, and their number.
+def _best_fit(
+    block: tuple[int, int],
+    power: Array,
+    error: Array,
+    extras: list[list[Array]],
+    only_white: bool,
+) -> _Fit:
+    """Try each candidate colour beside each of `extras`: a picture, and perhaps a floor."""
+    parameters, shapes, squares = (part[: 1 if only_white else None] for part in _candidates(block))
+    scale = 1 / (power * error)
+    lengths = squares @ scale**2
+    along_y, along_x, decay = parameters.T
+    price = 8 * (along_y + along_x > 0) + 5 * (along_y != along_x)  # parameters earn their place
+    fits = []
+    for extra in extras:
+        cost, amounts = _regress(shapes, lengths, np.stack(extra), power, scale)
+        cost += price + 4 * len(extra)
+        k = int(np.argmin(cost))
+        coloured, picture, *floor = amounts[k]
+        correlation = (along_y[k], along_x[k])
+        fits.append(
+            _Fit(cost[k], correlation, decay[k], shapes[k], coloured, sum(floor), picture * extra[0])
+        )
+    return min(fits, key=lambda fit: fit.misfit)
+
+
+def _flat_spectrum(blocks: Blocks, variance: Array) -> _Flat:
+    """Return the spectrum of as many of the flattest blocks as agree.
 
     Picking blocks for low power would bias that power. So the frequencies are split like a
     chessboard, and each colour ranks the blocks for the other.
@@ -106,15 +142,18 @@ def _flat_spectrum(blocks: Blocks, variance: Array) -> tuple[Array, float, int]:
         order = np.argsort(power @ ((~half & (radius < 0.7)) / typical).astype(np.float32))
         for row, tier in zip(sums, np.split(order, ends)[:-1], strict=True):
             row[half] = power[tier].sum(axis=0)[half]
-    middle = sums[:, (radius > 0.2) & (radius < 0.56)].sum(axis=1) / np.diff(ends, prepend=0)
-    rises = middle / (middle[0] + 1e-30) - 1
+    tiers = sums / np.diff(ends, prepend=0)[:, None] + 1e-30
+    middle = tiers[:, (radius > 0.2) & (radius < 0.56)].sum(axis=1)
+    rises = middle / middle[0] - 1
     pooled = int(np.cumprod(rises < 0.06).sum())
-    return sums[:pooled].sum(axis=0) / ends[pooled - 1], rises[1], ends[pooled - 1]
+    power = sums[:pooled].sum(axis=0) / ends[pooled - 1]
+    power = np.maximum(power, 1e-9 * power.max() + 1e-30)
+    return _Flat(power, ends[pooled - 1], rises[1])
 
 
 @lru_cache(maxsize=8)
-def _candidates(shape: tuple[int, int]) -> tuple[Array, Array]:
-    """Return rows of (Y correlation, X correlation, decay) and their spectra, white first."""
+def _candidates(shape: tuple[int, int]) -> tuple[Array, Array, Array]:
+    """Return rows of (Y correlation, X correlation, decay), spectra and squares, white first."""
 
     def axis_power(n: int, neighbour: float, decay: float) -> Array:
         covariance = toeplitz(autocorrelation(np.arange(n), neighbour, decay))
@@ -127,17 +166,22 @@ def _candidates(shape: tuple[int, int]) -> tuple[Array, Array]:
             for x, x_power in along[1][: None if shape[1] > 1 else 1]:
                 parameters.append((y, x, decay))
                 shapes.append(np.outer(y_power, x_power).ravel()[1:])
-    return np.array(parameters), np.array(shapes)
+    return np.array(parameters), np.array(shapes), np.square(shapes)
 
 
-def _regress(shapes: Array, extra: Array, target: Array) -> tuple[Array, Array]:
-    """Fit `target` by each shape plus the `extra` rows. Negative amounts cost infinity."""
+def _regress(
+    shapes: Array, lengths: Array, extra: Array, target: Array, scale: Array
+) -> tuple[Array, Array]:
+    """Fit `target` by each shape plus the `extra` rows, with residuals times `scale`.
+
+    `lengths` are the scaled shapes' squared norms. Negative amounts cost infinity.
+    """
+    extra, target = extra * scale, target * scale
     inverse = np.linalg.pinv(extra)
-    shapes_part, target_part = shapes @ inverse, target @ inverse
-    own, rest = shapes - shapes_part @ extra, target - target_part @ extra
-    overlap = own @ rest
-    amount = np.maximum(overlap, 0) / (np.vecdot(own, own) + 1e-12)
-    amounts = np.column_stack([amount, target_part - amount[:, None] * shapes_part])
-    return np.where(
-        (amounts >= -1e-12).all(axis=1), rest @ rest - amount * overlap, np.inf
-    ), amounts
+    target_part = target @ inverse
+    rest = target - target_part @ extra
+    shapes_part, overlap = (inverse.T * scale) @ shapes.T, shapes @ (rest * scale)
+    own = lengths - (shapes_part * ((extra * scale) @ shapes.T)).sum(axis=0)
+    amount = np.maximum(overlap, 0) / np.maximum(own, 1e-12 * lengths)
+    amounts = np.vstack([amount, target_part[:, None] - amount * shapes_part])
+    return np.where((amounts >= -1e-12).all(axis=0), rest @ rest - amount * overlap, np.inf), amounts.T

@@ -62,20 +62,28 @@ class SplitBregman(Solver):
 
     @property
     def _default_tol(self) -> float:
-        return 0.05 if self.mu is None else 0.002
+        return 0.12 if self.mu is None else 0.002
 
     def _penalties(self, problem: Problem, rule: Stopping) -> list[float]:
         """Return mu for each of the first iterations; the last one holds from then on."""
         if self.mu is not None:
             return [self.mu]
         ratio = problem.ratio
-        slowness = min(sqrt(self._default_tol / max(rule.tol, 1e-6)), 30)
+        slowness = min((self._default_tol / max(rule.tol, 1e-6)) ** 0.45, 30)
         if problem.bounds is not None or self.u_step == "cg" or self.gamma < 1:
             slowness *= 2
-        usual = 3.2 + 3.2 * ratio**0.8
+        usual = 3.9 + 3.3 * ratio**0.8
         length = ceil(max(2, min(slowness * usual, max(usual, 0.75 * rule.max_iter))))
-        first, last = max(0.4, 0.2 * ratio), max(0.5, 12 * ratio**1.5)
-        return [first * (last / first) ** (k / (length - 1)) for k in range(length)]
+        # The ramp runs from the mu that settles the stiffest frequency at an edge to the one
+        # that flattens a background. Its constants were tuned against converged solves.
+        precision = np.ones(1) if problem.precision is None else problem.precision
+        stiffest = max(float(np.max(problem.derivative.eigenvalues / precision)), 1.0)
+        first = 4 / stiffest * max(min(1, 2 * ratio), ratio / 2)
+        last = min(11 * ratio**2, 20 * ratio**1.5)
+        if problem.precision is not None:  # a weight map leaves much flatter backgrounds
+            last *= 12 * float(precision.mean())
+        last = max(last, 2 * first)
+        return [first * (last / first) ** (k / (length - 1)) ** 0.9 for k in range(length)]
 
     def _least_iterations(self, problem: Problem, rule: Stopping) -> int:
         # With mu fixed, the first steps are short and prove nothing.
@@ -87,7 +95,7 @@ class SplitBregman(Solver):
         derivative, rho = problem.derivative, self.relaxation
         penalties = self._penalties(problem, rule)
         u, data = problem.noisy, problem.weigh(problem.noisy)
-        v = derivative(0.75 * u)
+        v = derivative(u)
         scratch = np.empty_like(v)
         lag = np.zeros_like(v) if self.gamma < 1 else None  # b - kept v, where gamma < 1
         box = None if problem.bounds is None else _Box(problem)

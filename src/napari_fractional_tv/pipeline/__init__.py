@@ -1,0 +1,1 @@
+"""Image in, result out: settings, axes, automatic choices, tiles and dask."""

@@ -1,0 +1,148 @@
+"""The automatic choices for one channel: a short coordinate search on the risk estimate."""
+
+from dataclasses import replace
+from math import prod
+
+import numpy as np
+
+from ..engine.adaptive import noise_unit
+from ..engine.common import Array, Work, stage
+from ..engine.noise_model import NoiseModel
+from .model import Model
+from .risk import Risk, Score, representative_crops
+from .settings import Choice, Settings
+
+#: The planes along T and Z that a crop spans when that axis may be coupled.
+DEPTH = 10
+_WEIGHT_STEP = 1.5
+_WEIGHTS = (0.1, 20.0)
+_ALPHAS = (1.0, 1.25, 1.6)
+_COUPLINGS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
+_SEARCH_TOL = 0.3
+
+
+def couplings(shape: tuple[int, ...], t: float, z: float) -> tuple[float, ...]:
+    """Return the coupling of each axis of a standard view."""
+    wanted = (*[0.0] * (len(shape) - 4), t, z, 1.0, 1.0)
+    return tuple(c if n > 1 else 0.0 for n, c in zip(shape, wanted, strict=True))
+
+
+def risk_of(patches: Array, noise: NoiseModel, image_pixels: int) -> Risk:
+    """Return the risk estimate on crops of `patches`. A larger image can afford more of them."""
+    planes = prod(patches.shape[1:3])
+    side = 40 if planes == 1 else 24 if planes <= DEPTH else 16
+    height = min(side, patches.shape[-2])
+    width = min(max(side, 8 * side // height), patches.shape[-1])
+    pixels = int(np.clip(image_pixels // 16, 32_000 if planes == 1 else 64_000, 128_000))
+    pixels = int(pixels * min(noise_unit(noise) ** 2, 4))  # correlated pixels each tell less
+    with np.errstate(all="ignore"):
+        crops = representative_crops(patches, noise, (*patches.shape[1:3], height, width), pixels)
+        return Risk(*crops, noise, Model(couplings=(), alpha=1, weight=1, noise=noise))
+
+
+class _Search:
+    """The best choice so far, and every score that has been paid for."""
+
+    def __init__(
+        self, risk: Risk, shape: tuple[int, ...], start: Choice, settings: Settings
+    ) -> None:
+        self._risk, self._shape, self._settings = risk, shape, settings
+        self.best = start
+        self._scores: dict[Choice, Score] = {}
+
+    def risks(self, choices: list[Choice]) -> Work[list[float]]:
+        new = [choice for choice in choices if choice not in self._scores]
+        models = [
+            Model(
+                couplings=couplings(self._shape, choice.t_coupling, choice.z_coupling),
+                alpha=choice.alpha,
+                weight=choice.weight,
+                noise=choice.noise,
+                derivative=self._settings.derivative,
+                tol=_SEARCH_TOL,
+            )
+            for choice in new
+        ]
+        if new:
+            scores = yield from self._risk(models, self._settings.workers)
+            self._scores.update(zip(new, scores, strict=True))
+        return [self._scores[choice].risk for choice in choices]
+
+    def descend(self, line: list[Choice], start: int) -> Work[tuple[int, float]]:
+        """Walk downhill along `line`. Return the lowest index, and the vertex of a parabola."""
+        while True:
+            around = [k for k in (start - 1, start, start + 1) if 0 <= k < len(line)]
+            risks = yield from self.risks([line[k] for k in around])
+            if risks[around.index(start)] <= min(risks) or not np.isfinite(risks).all():
+                break
+            start = around[int(np.argmin(risks))]
+        self.best = line[start]
+        curvature = risks[0] - 2 * risks[1] + risks[2] if len(risks) == 3 else 0
+        return start, start + ((risks[0] - risks[2]) / (2 * curvature) if curvature > 0 else 0)
+
+    def weight(self) -> Work[tuple[float, float]]:
+        """Return the best weight as a multiple of `best`'s, and what it adds to the correction."""
+        low, high = np.log(np.array(_WEIGHTS) / self.best.weight) / np.log(_WEIGHT_STEP)
+        steps = range(min(0, int(low)), max(0, int(high)) + 1)
+        line = [replace(self.best, weight=self.best.weight * _WEIGHT_STEP**k) for k in steps]
+        lowest, vertex = yield from self.descend(line, steps.index(0))
+        beside = line[lowest + int(np.sign(vertex - lowest))]
+        extra = abs(vertex - lowest) * (self.correction(beside) - self.correction(self.best))
+        return _WEIGHT_STEP ** (vertex - lowest), extra
+
+    def alpha(self) -> Work[None]:
+        line = [
+            replace(self.best, alpha=alpha, weight=self.best.weight * _weight_for(alpha))
+            for alpha in _ALPHAS
+        ]
+        yield from self.descend(line, 1)
+
+    def coupling(self, name: str) -> Work[None]:
+        def with_coupling(value: float) -> Choice:
+            # More components share the norm, so the best weight is lower.
+            was = 2 + self.best.z_coupling**2 + self.best.t_coupling**2
+            now = was - getattr(self.best, name) ** 2 + value**2
+            return replace(self.best, **{name: value}, weight=self.best.weight * (was / now) ** 0.5)
+
+        line = [with_coupling(value) for value in _COUPLINGS]
+        yield from self.descend(line, _COUPLINGS.index(getattr(self.best, name)))
+        # Planes are mixed only for a clear gain.
+        mixed, apart = yield from self.risks([self.best, line[0]])
+        if mixed > apart - 0.01 * abs(apart):
+            self.best = line[0]
+
+    def correction(self, choice: Choice) -> float:
+        return self._scores[choice].correction
+
+
+def _weight_for(alpha: float) -> float:
+    """Return the best weight at an order over that at 1.25, as it is on most images."""
+    return float(np.interp(alpha, _ALPHAS, (0.95, 1.0, 0.93)))
+
+
+def choose(
+    patches: Array, noise: NoiseModel, image_pixels: int, settings: Settings
+) -> Work[Choice]:
+    """Choose the weight, and whichever of alpha and the couplings the settings leave open."""
+    shape = patches.shape[1:]
+    depths = {"t_coupling": shape[0], "z_coupling": shape[1]}
+    free = [name for name, n in depths.items() if n > 1 and settings[name] == "auto"]
+    fixed = {name: 0.0 if settings[name] == "auto" else settings[name] for name in depths}
+    start = Choice(
+        noise=noise,
+        weight=0.5 * noise_unit(noise) ** 0.5,
+        alpha=_ALPHAS[1] if settings.alpha == "auto" else settings.alpha,
+        **(fixed | dict.fromkeys(free, 0.5)),
+    )
+    if not (noise.sigma or noise.gain) or prod(shape) == 1:
+        return replace(start, weight=0.0, **fixed)
+    search = _Search(risk_of(patches, noise, image_pixels), shape, start, settings)
+    factor, extra = yield from stage(search.weight(), 0, 0)
+    for name in free:
+        yield from stage(search.coupling(name), 0.3, 0.3)
+        factor, extra = yield from stage(search.weight(), 0.6, 0.6)
+    if settings.alpha == "auto":
+        yield from stage(search.alpha(), 0.7, 1)
+    best = search.best
+    correction = max(0.0, search.correction(best) + extra)
+    return replace(best, weight=round(best.weight * factor, 3), correction=round(correction, 3))

@@ -1,0 +1,121 @@
+"""The result as a dask array."""
+
+import sys
+from dataclasses import dataclass
+from itertools import pairwise, product
+from math import prod
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from ..engine.common import Array, finish
+from .arrays import as_lazy
+from .model import Model
+from .plan import Plan
+from .restore import Patch, restore
+from .tiles import tile
+
+#: The side of a chunk in the plane, by whether further axes are coupled.
+_CHUNK_SIDE = {False: 2048, True: 512}
+_SMALLEST_CHUNK = 2**17  # pixels: small frames are grouped, or the graph would outweigh them
+
+
+def lazy_result(array: Any, plan: Plan) -> Any:
+    """Return a dask array that equals the result in memory, however `array` is chunked."""
+    array, layout = as_lazy(array), plan.layout
+
+    def assemble(channel: tuple[int, ...]) -> Any:
+        if len(channel) == len(layout.channel_axes):
+            view = layout.view(array, channel)
+            return layout.restore(_channel(view, plan.models[channel], plan))
+        axis = layout.channel_axes[len(channel)]
+        return da.concatenate([assemble((*channel, k)) for k in range(layout.shape[axis])], axis)
+
+    return assemble(())
+
+
+def _cuts(shape: tuple[int, ...], model: Model) -> list[list[int]]:
+    """Return the chunks' borders along each axis. They are tiles' borders, so none is solved twice."""
+    deep = any(model.couplings[:-2])
+    cuts: list[list[int]] = []
+    for axis, tiling in reversed(list(enumerate(tile(shape, model)))):
+        n = shape[axis]
+        if not model.couplings[axis]:
+            step = max(1, _SMALLEST_CHUNK // prod(c[1] for c in cuts))
+        elif model.boundary == "dirichlet":  # the lifting needs the whole frame
+            step = len(tiling.starts)
+        else:
+            side = _CHUNK_SIDE[deep] if axis >= len(shape) - 2 else 1
+            pieces = min(len(tiling.starts), max(1, round(n / side)))
+            step = -(-len(tiling.starts) // pieces)
+        cuts.insert(0, [*tiling.cuts[:-1:step], n])
+    return cuts
+
+
+def _channel(view: Any, model: Model, plan: Plan) -> Any:
+    cuts = _cuts(view.shape, model)
+    chunks = tuple(tuple(b - a for a, b in pairwise(along)) for along in cuts)
+    depths = []
+    for tiling, along, coupling in zip(tile(view.shape, model), cuts, model.couplings, strict=True):
+        parts = map(slice, along[:-1], along[1:]) if coupling and len(along) > 2 else ()
+        reaches = [(part, tiling.reach(part)) for part in parts]
+        depths.append(max((max(p.start - r.start, r.stop - p.stop) for p, r in reaches), default=0))
+    block = _Block(view.shape, chunks, tuple(depths), model, plan.dtype, plan.settings.workers)
+    return da.map_overlap(
+        block.denoise,
+        view.rechunk(chunks),
+        depth=dict(enumerate(depths)),
+        boundary="none",
+        trim=False,
+        allow_rechunk=False,
+        chunks=chunks,
+        dtype=plan.dtype,
+        meta=np.empty((0,) * view.ndim, plan.dtype),
+    )
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Denoises one chunk with its overlap, wherever dask runs it."""
+
+    shape: tuple[int, ...]
+    chunks: tuple[tuple[int, ...], ...]
+    depths: tuple[int, ...]
+    model: Model
+    dtype: np.dtype
+    workers: int | None
+
+    def denoise(self, block: Array, block_id: tuple[int, ...] = ()) -> Array:
+        starts = [sum(sizes[:k]) for sizes, k in zip(self.chunks, block_id, strict=True)]
+        size = [sizes[k] for sizes, k in zip(self.chunks, block_id, strict=True)]
+        region = tuple(slice(a, a + n) for a, n in zip(starts, size, strict=True))
+        held = tuple(
+            slice(max(0, part.start - depth), part.stop + depth)
+            for part, depth in zip(region, self.depths, strict=True)
+        )
+        out = np.empty(size, self.dtype)
+        workers = self.workers or (1 if _on_cluster() else None)
+        finish(restore(Patch(block, held), Patch(out, region), self.shape, self.model, workers))
+        return out
+
+
+def _on_cluster() -> bool:
+    """A cluster shares out the cores itself."""
+    try:
+        return bool(sys.modules["distributed"].get_worker())
+    except (KeyError, ValueError):
+        return False
+
+
+def slabs(array: Any, size: float) -> list[tuple[slice, ...]]:
+    """Split a dask array along its chunks' borders into regions of about `size` bytes."""
+    parts: list[list[slice]] = []
+    held = array.dtype.itemsize
+    for sizes in reversed(array.chunks):
+        others = prod(max(earlier) for earlier in array.chunks[: array.ndim - len(parts) - 1])
+        step = max(1, int(size / (held * others * max(sizes))))
+        cuts = [*np.cumsum([0, *sizes])[:-1:step].tolist(), sum(sizes)]
+        parts.insert(0, [slice(a, b) for a, b in pairwise(cuts)])
+        held *= max(part.stop - part.start for part in parts[0])
+    return list(product(*parts))

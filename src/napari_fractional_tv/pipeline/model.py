@@ -1,0 +1,136 @@
+"""One channel's model with every number settled, and its solution on a batch of tiles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from ..engine.adaptive import adaptation, noise_unit
+from ..engine.common import Array, Work
+from ..engine.derivative import Derivative, Mirrored
+from ..engine.noise_model import NoiseModel
+from ..engine.problem import Problem
+from ..engine.solvers import Solution, Solver, SplitBregman, minimise
+from ..engine.stabilise import Stabiliser
+
+#: Pixels further than this from zero, in the model's units, are left as they are.
+_HUGE = 1e12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """What is minimised for one channel, and how.
+
+    The solver sees encoded values: stabilised ones in the automatic mode, and otherwise the
+    intensities over the weight. `weight`, `edge_weight` and `sigma` are in those units.
+    """
+
+    #: For each axis of the standard view; 0 where it is not coupled or has length 1.
+    couplings: tuple[float, ...]
+    alpha: float
+    weight: float
+    #: The automatic mode's noise model; without it, `unit` is the intensity of one encoded step.
+    noise: NoiseModel | None = None
+    correction: float = 1.0
+    unit: float = 1.0
+    sigma: float = 1.0
+    edge_weight: float = 1.0
+    derivative: str = "two-sided"
+    boundary: str = "reflect"
+    bounds: tuple[float, float] | None = None
+    solver: Solver = SplitBregman()  # noqa: RUF009 (frozen)
+    tol: float | None = None
+    max_iter: int = 1000
+
+    @property
+    def idle(self) -> bool:
+        """Whether the minimiser is the image itself, bounds aside."""
+        return not (self.weight and any(self.couplings))
+
+    @property
+    def ratio(self) -> float:
+        """The weight over the noise: how far the smoothing reaches."""
+        return float(np.clip(self.weight / self.sigma, 0.05, 50))
+
+    @cached_property
+    def stabiliser(self) -> Stabiliser:
+        """The transform behind `encode`."""
+        return Stabiliser(self.noise or NoiseModel(sigma=self.unit), self.correction)
+
+    @cached_property
+    def amplitude(self) -> float:
+        """Stabilised values per encoded step."""
+        return noise_unit(self.noise) if self.noise else 1.0
+
+    def encode(self, intensities: Array) -> Array:
+        """Return the values that the solver sees, with NaN for those to leave alone."""
+        dtype = intensities.dtype
+        single = dtype.itemsize <= (4 if dtype.kind == "f" else 2) and not self._exacting
+        single = single and 1e-25 < self.stabiliser.unit < 1e25
+        values = self.stabiliser.forward(intensities.astype("f4" if single else "f8", copy=False))
+        if self.amplitude != 1:
+            values /= self.amplitude
+        if not -_HUGE < values.min() <= values.max() < _HUGE:
+            values[~(np.abs(values) < _HUGE)] = np.nan
+        return values
+
+    def decode(self, values: Array) -> Array:
+        """Return the intensities of denoised values."""
+        return self.stabiliser.inverse(values if self.amplitude == 1 else values * self.amplitude)
+
+    @property
+    def _exacting(self) -> bool:
+        return self.tol is not None and self.tol < 1e-4
+
+    def problem(
+        self, values: Array, mirrored: Sequence[Mirrored], base: Array | float = 0
+    ) -> Problem:
+        """Return the problem for a batch of finite encoded tiles, less `base`."""
+        noisy = values - base
+        # float32 has digits enough unless a hot pixel or a huge range dwarfs the noise.
+        wide = max(noisy.max(), -noisy.min()) > 2e4 * min(self.sigma, self.weight)
+        noisy = noisy.astype("f8" if wide or self._exacting else "f4", copy=False)
+        shape, dtype = noisy.shape[1:], noisy.dtype
+        derivative = Derivative(shape, self.alpha, self.derivative, mirrored, self.couplings, dtype)
+        bounds = None
+        if self.bounds is not None:
+            low, high = (np.asarray(self._level(end) - base, dtype) for end in self.bounds)
+            bounds = (low, high)
+        if self.noise is None:
+            return Problem(noisy, derivative, self.weight, self.ratio, bounds)
+        filters = adaptation(shape, self.couplings, self.alpha, self.noise, dtype)
+        weights = filters.weights(noisy, derivative, self.weight)
+        return Problem(noisy, derivative, weights, self.ratio, bounds, filters.precision)
+
+    def _level(self, bound: float) -> float:
+        return self.stabiliser.level(bound) / self.amplitude if np.isfinite(bound) else bound
+
+    def solve(
+        self, values: Array, mirrored: Sequence[Mirrored], base: Array | float = 0
+    ) -> Work[Solution]:
+        """Minimise over a batch of finite encoded tiles. Zeros outside count from `base`."""
+        if all(map(all, mirrored)):  # blind to constants: spend no digits on one
+            base = base + (values - base).mean(axis=tuple(range(1, values.ndim)), keepdims=True)
+        problem = self.problem(values, mirrored, base)
+        solution = yield from minimise(problem, self.solver, self.tol, self.max_iter)
+        image = values + (solution.image - problem.noisy).astype(values.dtype, copy=False)
+        return Solution(image, solution.converged, solution.steps)
+
+
+def fill_gaps(tiles: Array) -> Array | None:
+    """Replace NaN in a batch by the nearest local mean, in place. Return where they were."""
+    if not np.isnan(tiles.min()):
+        return None
+    gaps = np.isnan(tiles)
+    for tile, gap in zip(tiles, gaps, strict=True):
+        tile[gap] = 0
+        if gap.any() and not gap.all():
+            known = ndimage.uniform_filter((~gap).astype(tile.dtype), 5)
+            nearest = ndimage.distance_transform_edt(
+                gap, return_distances=False, return_indices=True
+            )
+            source = tuple(index[gap] for index in nearest)
+            tile[gap] = ndimage.uniform_filter(tile, 5)[source] / known[source]
+    return gaps

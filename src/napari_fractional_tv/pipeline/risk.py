@@ -1,0 +1,124 @@
+"""Monte-Carlo SURE: the mean squared error of a model, estimated without the truth.
+
+The error is that of the intensities, not of the stabilised values, in which an empty background
+would outvote the specimen. The probe is coloured like the noise.
+"""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+from scipy.fft import idctn
+
+from ..engine.common import Array, Work
+from ..engine.noise_model import NoiseModel, spectrum
+from .model import Model, fill_gaps
+from .threads import in_parallel
+
+_NUDGE = 0.2  # the probe's size, in standard deviations of the noise
+import os
+_MARGIN = float(os.environ.get("MG",0))
+_JOB_PIXELS = 17_000
+
+
+@dataclass(frozen=True)
+class Score:
+    """The estimated error, and the `correction` that would keep the mean intensity."""
+
+    #: In squared `Risk.unit`.
+    risk: float
+    correction: float
+
+
+def representative_crops(
+    patches: Array, noise: NoiseModel, shape: tuple[int, ...], pixels: int
+) -> tuple[Array, Array]:
+    """Return crops of about `pixels` in all, and how much of the image each stands for.
+
+    They are drawn in proportion to the error that they are likely to hold, which is greatest
+    where the image is bright and busy. Blank padding is never drawn.
+    """
+    counts = [n // side for n, side in zip(patches.shape[1:], shape, strict=True)]
+    margins = [(n % side) // 2 for n, side in zip(patches.shape[1:], shape, strict=True)]
+    cut = patches[
+        (..., *(slice(m, m + k * s) for m, k, s in zip(margins, counts, shape, strict=True)))
+    ]
+    split = cut.reshape(len(cut), *(n for pair in zip(counts, shape, strict=True) for n in pair))
+    crops = split.transpose(0, 1, 3, 5, 7, 2, 4, 6, 8).reshape(-1, *shape)
+    flat = crops.reshape(len(crops), -1)[:, :: 7 if prod(shape) > 500 else 1].astype(np.float64)
+    known = np.isfinite(flat)
+    share = known.mean(axis=1) + 1e-12
+    mean = np.where(known, flat, 0).mean(axis=1) / share
+    sigma = np.sqrt(noise.variance(mean) + 0.05 * noise.gain**2)
+    spread = np.where(known, np.abs(flat - mean[:, None]), 0).mean(axis=1) / share
+    sigma = np.maximum(sigma, 1e-3 * sigma.max())
+    importance = (sigma / sigma.max()) ** 2 * np.sqrt(np.minimum(spread / sigma, 10)) * share
+    importance = np.nan_to_num(importance) + 1e-9
+    wanted = max(2, pixels // prod(shape))
+    if wanted >= len(crops):
+        return crops, np.ones(len(crops))
+    # Systematic sampling, in the image's own order so that it covers the whole field.
+    chance = importance * wanted / importance.sum()
+    for _ in range(4):  # what is certain to be drawn hands its excess to the rest
+        chance = np.minimum(chance, 1)
+        chance *= wanted / chance.sum()
+    chance = np.minimum(chance, 1)
+    drawn = np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0) > 0
+    return crops[drawn], 1 / chance[drawn]
+
+
+class Risk:
+    """Scores models that share one noise model, on fixed crops with a fixed probe."""
+
+    def __init__(self, crops: Array, shares: Array, noise: NoiseModel, model: Model) -> None:
+        """`model` is any of those to be scored: only its encoding is used."""
+        self.unit = unit = model.stabiliser.unit
+        self._values = model.encode(crops)
+        gaps = fill_gaps(self._values)
+        counted = np.ones(crops.shape) if gaps is None else (~gaps).astype(np.float64)
+        self._noisy = np.where(counted > 0, crops, noise.offset).astype(np.float64)
+        counted *= shares.reshape(-1, 1, 1, 1, 1)
+        self._counted = counted / max(counted.sum(), 1e-12)
+
+        signs = np.random.default_rng(0).integers(0, 2, crops.shape) * 2.0 - 1
+        if max(noise.correlation):
+            signs = idctn(
+                signs * np.sqrt(spectrum(noise, crops.shape)), axes=(-2, -1), norm="ortho"
+            )
+        self._nudged = self._values + (_NUDGE / model.amplitude * signs).astype(self._values.dtype)
+        # Photons come whole, so Stein's derivative becomes the step down by one photon.
+        step = max(noise.gain, 1e-3 * unit)
+        forward = model.stabiliser.forward
+        slope = (forward(self._noisy) - forward(self._noisy - step)) / step
+        variance = noise.variance(self._noisy)
+        # A pixel clipped to the lowest or highest value does not follow its noise.
+        variance[(self._noisy == self._noisy.min()) | (self._noisy == self._noisy.max())] = 0
+        # The slow part of correlated noise is extrapolated from small blocks, and real cameras
+        # have more of it. Leaving it in costs far more than smoothing a little too much.
+        margin = 1 + _MARGIN * max(noise.correlation) ** 2
+        self._probe = margin * self._counted * signs * (variance * slope / unit) / _NUDGE
+        self._floor = float(np.sum(self._counted * variance / unit / unit))
+
+    def __call__(self, models: list[Model], workers: int | None) -> Work[list[Score]]:
+        """Score several models at once."""
+        n_parts = min(len(self._values), max(2, round(self._values.size / _JOB_PIXELS)))
+        cuts = np.linspace(0, len(self._values), n_parts + 1).astype(int)
+        parts = list(map(slice, cuts[:-1], cuts[1:]))
+        jobs = (self._sums(model, part) for model in models for part in parts)
+        sums = yield from in_parallel(jobs, len(models) * len(parts), workers)
+        return [
+            Score(risk - self._floor, float(np.clip(1 + lost / bias, 0, 4)) if bias > 0 else 1.0)
+            for risk, lost, bias in np.reshape(sums, (len(models), -1, 3)).sum(axis=1)
+        ]
+
+    def _sums(self, model: Model, part: slice) -> Work[tuple[float, float, float]]:
+        both = np.concatenate([self._values[part], self._nudged[part]])
+        solution = yield from model.solve(both, [(True, True)] * 4)
+        result, nudged = np.split(model.decode(solution.image), 2)
+        counted, unit = self._counted[part], self.unit
+        residual = (self._noisy[part] - result) / unit
+        risk = (
+            np.vdot(counted, residual**2) + 2 * np.vdot(self._probe[part], nudged - result) / unit
+        )
+        bias = model.stabiliser.bias(solution.image[: len(result)] * model.amplitude)
+        return float(risk), float(np.vdot(counted, residual)), float(np.vdot(counted, bias) / unit)

@@ -1,0 +1,71 @@
+"""Overlapping tiles. The grid depends on the image's shape and the model alone.
+
+So a preview, a dask chunk and a whole run all solve the very same tiles and agree.
+"""
+
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass
+from math import ceil, sqrt
+
+from .model import Model
+
+#: By the number of coupled axes: the side at which the matrix products cost least for each
+#: useful pixel, and the largest side that time and memory allow.
+_SIDES = {1: (256, 2048), 2: (80, 1024), 3: (64, 112), 4: (24, 32)}
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Windows of one size along one axis. Window k gives the result from cuts[k] to cuts[k+1]."""
+
+    size: int
+    starts: range | list[int]
+    cuts: range | list[int]
+
+    def touching(self, part: slice) -> range:
+        """Return the windows that give the result on `part`."""
+        return range(bisect_right(self.cuts, part.start) - 1, bisect_left(self.cuts, part.stop))
+
+    def reach(self, part: slice) -> slice:
+        """Return the pixels on which the result on `part` depends."""
+        windows = self.touching(part)
+        return slice(self.starts[windows[0]], self.starts[windows[-1]] + self.size)
+
+
+def tile_axis(n: int, side: int, halo: int) -> Tiling:
+    """Cover `n` pixels with the fewest windows of at most `side`, overlapping by two halos."""
+    if n <= side:
+        return Tiling(n, [0], [0, n])
+    windows = ceil((n - 2 * halo) / (side - 2 * halo))
+    size = min(side, 8 * ceil((n + 2 * halo * (windows - 1)) / windows / 8))
+    starts = [k * (n - size) // (windows - 1) for k in range(windows)]
+    cuts = [(starts[k - 1] + size + starts[k]) // 2 for k in range(1, windows)]
+    return Tiling(size, starts, [0, *cuts, n])
+
+
+def tile(shape: tuple[int, ...], model: Model) -> list[Tiling]:
+    """Return the tiling of each axis of a standard view."""
+    best, largest = _SIDES[max(1, sum(c > 0 for c in model.couplings))]
+    # A tighter tolerance asks for the whole image's minimiser more exactly.
+    care = 1.0 if model.tol is None else max(1.0, sqrt(0.05 / max(model.tol, 1e-12)))
+    tilings = []
+    for n, coupling in zip(shape, model.couplings, strict=True):
+        if not coupling:
+            tilings.append(Tiling(1, range(n), range(n + 1)))
+            continue
+        wanted = care * _halo(model, coupling)
+        side = min(largest, max(best, 8 * ceil(wanted * 6 / 8)))
+        halo = min(ceil(wanted), side // 4)
+        tilings.append(tile_axis(n, side if n > 1.25 * side else min(n, largest), halo))
+    return tilings
+
+
+def _halo(model: Model, coupling: float) -> float:
+    """Return the overlap that keeps tiles within 0.01 noise deviations (RMS) of a whole solve."""
+    # Measured: low orders reach furthest, and each further coupled axis shortens the reach.
+    reach = (2 + 7.3 * (model.ratio * coupling) ** 0.95) * min(1, 1.6 - 0.4 * model.alpha)
+    if sum(c > 0 for c in model.couplings) > 2:
+        reach *= 0.65
+    if model.noise:  # its weights are higher in calm regions than `ratio` says
+        reach *= 1.1
+    return reach if model.derivative == "two-sided" else 1.3 * reach
