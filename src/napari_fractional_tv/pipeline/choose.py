@@ -95,7 +95,9 @@ class _Search:
             replace(self.best, alpha=alpha, weight=self.best.weight * _weight_for(alpha))
             for alpha in _ALPHAS
         ]
-        yield from self.descend(line, 1)
+        # The highest order wins by sparing slow detail, which is just where correlated noise
+        # is least known.
+        yield from self.descend(line[: 2 if max(self.best.noise.correlation) > 0.5 else 3], 1)
 
     def coupling(self, name: str) -> Work[None]:
         def with_coupling(value: float) -> Choice:

@@ -16,8 +16,6 @@ from .model import Model, fill_gaps
 from .threads import in_parallel
 
 _NUDGE = 0.2  # the probe's size, in standard deviations of the noise
-import os
-_MARGIN = float(os.environ.get("MG",0))
 _JOB_PIXELS = 17_000
 
 
@@ -93,9 +91,9 @@ class Risk:
         variance = noise.variance(self._noisy)
         # A pixel clipped to the lowest or highest value does not follow its noise.
         variance[(self._noisy == self._noisy.min()) | (self._noisy == self._noisy.max())] = 0
-        # The slow part of correlated noise is extrapolated from small blocks, and real cameras
-        # have more of it. Leaving it in costs far more than smoothing a little too much.
-        margin = 1 + _MARGIN * max(noise.correlation) ** 2
+        # The slow part of correlated noise is extrapolated from small blocks, and leaving it in
+        # costs several times more than smoothing a little too much.
+        margin = 1 + 0.15 * max(noise.correlation)
         self._probe = margin * self._counted * signs * (variance * slope / unit) / _NUDGE
         self._floor = float(np.sum(self._counted * variance / unit / unit))
 

@@ -63,7 +63,7 @@ def tile(shape: tuple[int, ...], model: Model) -> list[Tiling]:
 def _halo(model: Model, coupling: float) -> float:
     """Return the overlap that keeps tiles within 0.01 noise deviations (RMS) of a whole solve."""
     # Measured: low orders reach furthest, and each further coupled axis shortens the reach.
-    reach = (2 + 7.3 * (model.ratio * coupling) ** 0.95) * min(1, 1.6 - 0.4 * model.alpha)
+    reach = (2.5 + 7 * (model.ratio * coupling) ** 0.95) * min(1, 1.6 - 0.4 * model.alpha)
     if sum(c > 0 for c in model.couplings) > 2:
         reach *= 0.65
     if model.noise:  # its weights are higher in calm regions than `ratio` says
