@@ -67,7 +67,9 @@ class _Fit:
         share = self.coloured / total
         along_y, along_x = (share * r for r in self.correlation)
         factor = total if max(self.correlation) >= STRONG else 1.0
-        return Colour((along_y, along_x), self.decay, 1 - share, share * self.shape + 1 - share, factor)
+        return Colour(
+            (along_y, along_x), self.decay, 1 - share, share * self.shape + 1 - share, factor
+        )
 
 
 def fit_colour(blocks: Blocks, variance: Array) -> Colour:
@@ -121,7 +123,9 @@ def _best_fit(
         coloured, picture, *floor = amounts[k]
         correlation = (along_y[k], along_x[k])
         fits.append(
-            _Fit(cost[k], correlation, decay[k], shapes[k], coloured, sum(floor), picture * extra[0])
+            _Fit(
+                cost[k], correlation, decay[k], shapes[k], coloured, sum(floor), picture * extra[0]
+            )
         )
     return min(fits, key=lambda fit: fit.misfit)
 
@@ -184,4 +188,6 @@ def _regress(
     own = lengths - (shapes_part * ((extra * scale) @ shapes.T)).sum(axis=0)
     amount = np.maximum(overlap, 0) / np.maximum(own, 1e-12 * lengths)
     amounts = np.vstack([amount, target_part[:, None] - amount * shapes_part])
-    return np.where((amounts >= -1e-12).all(axis=0), rest @ rest - amount * overlap, np.inf), amounts.T
+    return np.where(
+        (amounts >= -1e-12).all(axis=0), rest @ rest - amount * overlap, np.inf
+    ), amounts.T

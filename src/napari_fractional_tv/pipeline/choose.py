@@ -13,11 +13,11 @@ from .risk import Risk, Score, representative_crops
 from .settings import Choice, Settings
 
 #: The planes along T and Z that a crop spans when that axis may be coupled.
-DEPTH = 10
+DEPTH = 16
 _WEIGHT_STEP = 1.5
 _WEIGHTS = (0.1, 20.0)
 _ALPHAS = (1.0, 1.25, 1.6)
-_COUPLINGS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
+_COUPLINGS = (0.0, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.5, 2.5)
 _SEARCH_TOL = 0.3
 
 
@@ -30,11 +30,13 @@ def couplings(shape: tuple[int, ...], t: float, z: float) -> tuple[float, ...]:
 def risk_of(patches: Array, noise: NoiseModel, image_pixels: int) -> Risk:
     """Return the risk estimate on crops of `patches`. A larger image can afford more of them."""
     planes = prod(patches.shape[1:3])
-    side = 40 if planes == 1 else 24 if planes <= DEPTH else 16
+    side = 40 if planes == 1 else 32 if planes <= DEPTH else 16
     height = min(side, patches.shape[-2])
     width = min(max(side, 8 * side // height), patches.shape[-1])
-    pixels = int(np.clip(image_pixels // 16, 32_000 if planes == 1 else 64_000, 128_000))
+    pixels = int(np.clip(image_pixels // 16, 32_000, 128_000))
     pixels = int(pixels * min(noise_unit(noise) ** 2, 4))  # correlated pixels each tell less
+    if planes > 1:
+        pixels = max(pixels, 200_000 if planes <= DEPTH else 400_000)
     with np.errstate(all="ignore"):
         crops = representative_crops(patches, noise, (*patches.shape[1:3], height, width), pixels)
         return Risk(*crops, noise, Model(couplings=(), alpha=1, weight=1, noise=noise))
@@ -99,19 +101,13 @@ class _Search:
         # is least known.
         yield from self.descend(line[: 2 if max(self.best.noise.correlation) > 0.5 else 3], 1)
 
-    def coupling(self, name: str) -> Work[None]:
-        def with_coupling(value: float) -> Choice:
-            # More components share the norm, so the best weight is lower.
-            was = 2 + self.best.z_coupling**2 + self.best.t_coupling**2
-            now = was - getattr(self.best, name) ** 2 + value**2
-            return replace(self.best, **{name: value}, weight=self.best.weight * (was / now) ** 0.5)
-
-        line = [with_coupling(value) for value in _COUPLINGS]
-        yield from self.descend(line, _COUPLINGS.index(getattr(self.best, name)))
-        # Planes are mixed only for a clear gain.
-        mixed, apart = yield from self.risks([self.best, line[0]])
-        if mixed > apart - 0.01 * abs(apart):
-            self.best = line[0]
+    def coupling(self, name: str, factor: float) -> Work[None]:
+        """Try other couplings, starting from `factor` times the weight."""
+        now = getattr(self.best, name)
+        # The best weight falls as more neighbours count, so the line follows that valley.
+        weight = factor * self.best.weight * (1 + 1.5 * now)
+        line = [replace(self.best, **{name: c}, weight=weight / (1 + 1.5 * c)) for c in _COUPLINGS]
+        yield from self.descend(line, _COUPLINGS.index(now or 0.5))
 
     def correction(self, choice: Choice) -> float:
         return self._scores[choice].correction
@@ -122,27 +118,51 @@ def _weight_for(alpha: float) -> float:
     return float(np.interp(alpha, _ALPHAS, (0.95, 1.0, 0.93)))
 
 
+def _repeats_noise(patches: Array, axis: int) -> bool:
+    """Tell whether neighbouring planes share their noise, as copied or interpolated ones do.
+
+    Mixing them would remove nothing, while the risk estimate believed that it had.
+    """
+    with np.errstate(all="ignore"):
+        grain = np.diff(patches[:, :, :, :: max(1, patches.shape[3] // 32)].astype("f8"), 2)
+        change = np.abs(np.diff(grain, axis=axis))
+        known = np.isfinite(change)
+        own = np.abs(np.delete(grain, 0, axis))[known].sum()
+        return bool(change[known].sum() < 0.7 * own)  # independent noise gives 1.41
+
+
 def choose(
     patches: Array, noise: NoiseModel, image_pixels: int, settings: Settings
 ) -> Work[Choice]:
     """Choose the weight, and whichever of alpha and the couplings the settings leave open."""
     shape = patches.shape[1:]
     depths = {"t_coupling": shape[0], "z_coupling": shape[1]}
-    free = [name for name, n in depths.items() if n > 1 and settings[name] == "auto"]
+    free = [
+        name
+        for axis, (name, n) in enumerate(depths.items(), 1)
+        if n > 1 and settings[name] == "auto" and not _repeats_noise(patches, axis)
+    ]
     fixed = {name: 0.0 if settings[name] == "auto" else settings[name] for name in depths}
     start = Choice(
         noise=noise,
         weight=0.5 * noise_unit(noise) ** 0.5,
         alpha=_ALPHAS[1] if settings.alpha == "auto" else settings.alpha,
-        **(fixed | dict.fromkeys(free, 0.5)),
+        **fixed,
     )
     if not (noise.sigma or noise.gain) or prod(shape) == 1:
-        return replace(start, weight=0.0, **fixed)
+        return replace(start, weight=0.0)
     search = _Search(risk_of(patches, noise, image_pixels), shape, start, settings)
     factor, extra = yield from stage(search.weight(), 0, 0)
     for name in free:
-        yield from stage(search.coupling(name), 0.3, 0.3)
-        factor, extra = yield from stage(search.weight(), 0.6, 0.6)
+        apart = search.best, factor, extra
+        for done in (0.2, 0.5):
+            yield from stage(search.coupling(name, factor), done, done)
+            factor, extra = yield from stage(search.weight(), done, done)
+            if not getattr(search.best, name):
+                break
+        with_it, without = yield from search.risks([search.best, apart[0]])
+        if with_it > without - 0.01 * abs(without):  # planes are mixed only for a clear gain
+            search.best, factor, extra = apart
     if settings.alpha == "auto":
         yield from stage(search.alpha(), 0.7, 1)
     best = search.best

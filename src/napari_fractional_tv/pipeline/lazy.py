@@ -1,6 +1,7 @@
 """The result as a dask array."""
 
 import sys
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 from math import prod
@@ -9,8 +10,8 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from ..engine.common import Array, finish
-from .arrays import as_lazy
+from ..engine.common import Array, Region, Work, finish
+from .arrays import as_lazy, fit_to
 from .model import Model
 from .plan import Plan
 from .restore import Patch, restore
@@ -18,6 +19,7 @@ from .tiles import tile
 
 #: The side of a chunk in the plane, by whether further axes are coupled.
 _CHUNK_SIDE = {False: 2048, True: 512}
+_SLAB_BYTES = 32e6
 _SMALLEST_CHUNK = 2**17  # pixels: small frames are grouped, or the graph would outweigh them
 
 
@@ -108,8 +110,16 @@ def _on_cluster() -> bool:
         return False
 
 
-def slabs(array: Any, size: float) -> list[tuple[slice, ...]]:
-    """Split a dask array along its chunks' borders into regions of about `size` bytes."""
+def _cluster_threads() -> int:
+    try:
+        return max(1, sum(sys.modules["distributed"].default_client().nthreads().values()))
+    except (KeyError, ValueError):
+        return 1
+
+
+def slabs(array: Any) -> list[Region]:
+    """Split a dask array along its chunks' borders into regions that keep all workers busy."""
+    size = min(_SLAB_BYTES * _cluster_threads(), 2e9)
     parts: list[list[slice]] = []
     held = array.dtype.itemsize
     for sizes in reversed(array.chunks):
@@ -119,3 +129,25 @@ def slabs(array: Any, size: float) -> list[tuple[slice, ...]]:
         parts.insert(0, [slice(a, b) for a, b in pairwise(cuts)])
         held *= max(part.stop - part.start for part in parts[0])
     return list(product(*parts))
+
+
+def store(array: Any, put: Callable[[Region, Array], object]) -> Work[None]:
+    """Compute `array` a slab at a time and hand each to `put`. Memory use stays level."""
+    regions = slabs(as_lazy(array))
+    for done, region in enumerate(regions):
+        yield done / len(regions)
+        put(region, np.asarray(array[region]))
+
+
+def shrink(array: Any, shape: Sequence[int]) -> Any:
+    """Return block means of `array`, lazily, as a pyramid level of the given shape."""
+    factors = {
+        k: max(1, round(n / m)) for k, (n, m) in enumerate(zip(array.shape, shape, strict=True))
+    }
+    means = da.coarsen(np.mean, as_lazy(array), factors, trim_excess=True)
+    means = means.map_blocks(fit_to, array.dtype, dtype=means.dtype).astype(array.dtype)
+    for axis, n in enumerate(shape):  # an odd size, or a step that is no whole number
+        if (have := means.shape[axis]) != n:
+            picks = np.arange(n) if abs(have - n) == 1 else np.arange(n) * have // n
+            means = da.take(means, np.minimum(picks, have - 1), axis)
+    return means

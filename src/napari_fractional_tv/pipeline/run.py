@@ -12,8 +12,6 @@ from .plan import Plan, measuring, planning, prepare
 from .restore import Convergence, Patch, needed, restore, whole
 from .settings import Settings
 
-_SLAB_BYTES = 64e6
-
 
 @dataclass(frozen=True, eq=False)
 class Result:
@@ -89,7 +87,7 @@ def denoising(
     if is_lazy(array):  # read it piece by piece
         from .lazy import lazy_result, slabs
 
-        regions = slabs(lazy_result(array, plan), _SLAB_BYTES)
+        regions = slabs(lazy_result(array, plan))
     marks = np.linspace(share, 1, len(regions) + 1).tolist()
     for k, region in enumerate(regions):
         job = restoring(array, plan, region, out[region])

@@ -72,6 +72,8 @@ class SplitBregman(Solver):
         slowness = min((self._default_tol / max(rule.tol, 1e-6)) ** 0.45, 30)
         if problem.bounds is not None or self.u_step == "cg" or self.gamma < 1:
             slowness *= 2
+        if problem.precision is not None and problem.derivative.n_components > 4:
+            slowness *= 2
         usual = 3.9 + 3.3 * ratio**0.8
         length = ceil(max(2, min(slowness * usual, max(usual, 0.75 * rule.max_iter))))
         # The ramp runs from the mu that settles the stiffest frequency at an edge to the one
@@ -80,8 +82,9 @@ class SplitBregman(Solver):
         stiffest = max(float(np.max(problem.derivative.eigenvalues / precision)), 1.0)
         first = 4 / stiffest * max(min(1, 2 * ratio), ratio / 2)
         last = min(11 * ratio**2, 20 * ratio**1.5)
+        last *= max(1, problem.derivative.n_components / 4) ** 2.5
         if problem.precision is not None:  # a weight map leaves much flatter backgrounds
-            last *= 12 * float(precision.mean())
+            last *= 12 * max(float(precision.mean()), 0.35)
         last = max(last, 2 * first)
         return [first * (last / first) ** (k / (length - 1)) ** 0.9 for k in range(length)]
 
