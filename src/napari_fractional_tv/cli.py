@@ -1,0 +1,209 @@
+"""The `fractional-tv` command."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from tqdm import tqdm
+
+from . import __version__
+from .engine.common import T, Work, finish
+from .engine.noise_model import NoiseModel
+from .files.batch import batch
+from .files.formats import FORMATS, one_line
+from .files.settings_file import build, load_settings, unquoted
+from .files.summary import Outcome
+from .pipeline.settings import Settings, solver_of
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _flag(text: str, metavar: str | None = None, panel: str | None = "Settings") -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Denoise microscopy images by total fractional-order variation."""
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError, OSError, MemoryError) as error:
+        print(f"Error: {one_line(error)}", file=sys.stderr)
+        raise typer.Exit(2) from error
+
+
+def _with_bar(work: Work[T]) -> T:
+    shape = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    with tqdm(total=1.0, bar_format=shape, disable=None, leave=False) as bar:
+        return finish(work, lambda done: bar.update(max(0, min(done, 0.9999) - bar.n)))
+
+
+def _pairs(name: str, items: list[str]) -> dict[str, Any]:
+    pairs = [part.partition("=") for item in items for part in item.split(",")]
+    if not all(equals for _, equals, _ in pairs):
+        raise ValueError(f"{name} takes NAME=VALUE, not {','.join(items)!r}.")
+    return {key.strip().replace("-", "_"): unquoted(value) for key, _, value in pairs}
+
+
+def _settings(file: Path | None, flags: dict[str, Any]) -> Settings:
+    """Lay the flags that were given over the settings file."""
+    base = load_settings(file) if file else Settings()
+    given = {key: unquoted(flags[key]) for key in base if flags.get(key) is not None}
+    if "spacing" in given:
+        given["spacing"] = unquoted(flags["spacing"].split(","))
+    if "bounds" in given:
+        given["bounds"] = [
+            None if end.lower() == "none" else unquoted(end) for end in flags["bounds"]
+        ]
+    if "=" in str(given.get("noise")):
+        given["noise"] = build(NoiseModel, _pairs("--noise", [flags["noise"]]))
+    settings = replace(base, **given, **({"choices": None} if "weight" in given else {}))
+    if flags["solver_option"]:
+        solver: Any = solver_of(settings)
+        options = asdict(solver) | _pairs("--solver-option", flags["solver_option"])
+        settings = replace(settings, solver=build(type(solver), options))
+    return settings
+
+
+def _cluster(address: str | None) -> Any:
+    if address is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ValueError(
+            "--scheduler needs dask's cluster support: pip install distributed."
+        ) from error
+    try:
+        return Client(address, timeout=10)
+    except OSError as error:
+        raise ValueError(f"No dask scheduler answers at {address}. Check the address.") from error
+
+
+def _report(outcome: Outcome) -> None:
+    line = f"{outcome.status}: {outcome.input}" + f": {outcome.message}" * bool(outcome.message)
+    stream = sys.stderr if outcome.status == "failed" else sys.stdout
+    encoding = stream.encoding or "ascii"
+    tqdm.write(line.encode(encoding, "backslashreplace").decode(encoding), file=stream)
+
+
+@app.command()
+def denoise(
+    inputs: Annotated[
+        list[Path], typer.Argument(help="TIFF, PNG or OME-Zarr images, or folders.", readable=False)
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", help="A folder, or one image's name.")],
+    settings: Annotated[
+        Path | None, _flag("A settings file, or an earlier output.", "FILE", None)
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace existing outputs.")
+    ] = False,
+    format: Annotated[
+        str | None, _flag(f"{', '.join(FORMATS)}. Default: the input's.", "NAME", None)
+    ] = None,
+    scheduler: Annotated[str | None, _flag("Run on this dask cluster.", "ADDRESS", None)] = None,
+    strength: Annotated[float | None, _flag("Above 1 is smoother; below 1 keeps more.")] = None,
+    weight: Annotated[str | None, _flag("In intensity units.", "NUMBER|auto")] = None,
+    alpha: Annotated[str | None, _flag("The order, from 1 to 2.", "NUMBER|auto")] = None,
+    solver: Annotated[
+        str | None, _flag("split-bregman, forward-backward, nesterov or fista.", "NAME")
+    ] = None,
+    solver_option: Annotated[list[str] | None, _flag("As in u_step=cg.", "NAME=VALUE")] = None,
+    derivative: Annotated[str | None, _flag("two-sided or central.", "NAME")] = None,
+    boundary: Annotated[str | None, _flag("reflect, dirichlet or zero.", "NAME")] = None,
+    edge_weight: Annotated[str | None, _flag("For dirichlet's borders.", "NUMBER|auto")] = None,
+    bounds: Annotated[
+        tuple[str, str] | None, _flag("Limits; either may be none.", "LOW HIGH")
+    ] = None,
+    noise: Annotated[
+        str | None, _flag("A sigma, or as in gain=2,offset=100,sigma=3.", "MODEL")
+    ] = None,
+    axes: Annotated[str | None, _flag("Letters of TCZYXS. Default: the file's.", "LETTERS")] = None,
+    z_coupling: Annotated[str | None, _flag("0 keeps planes apart.", "NUMBER|auto")] = None,
+    t_coupling: Annotated[str | None, _flag("Above 0 mixes time points.", "NUMBER|auto")] = None,
+    spacing: Annotated[
+        str | None, _flag("As in 0.5,0.1,0.1. Default: the file's.", "STEPS")
+    ] = None,
+    tol: Annotated[str | None, _flag("The stopping tolerance.", "NUMBER|auto")] = None,
+    max_iter: Annotated[int | None, _flag("The most iterations.")] = None,
+    dtype: Annotated[str | None, _flag("same (default), float32 or float64.", "NAME")] = None,
+    workers: Annotated[int | None, _flag("The most threads. Default: all cores.")] = None,
+) -> None:
+    """Denoise files and folders. Run it again to finish an interrupted batch."""
+    flags = dict(locals())
+    with _plain_errors():
+        chosen = _settings(settings, flags)
+        with _cluster(scheduler):
+            lazy = scheduler is not None
+            outcomes = _with_bar(batch(inputs, output, chosen, overwrite, format, lazy, _report))
+    if any(outcome.status == "failed" for outcome in outcomes):
+        raise typer.Exit(1)
+
+
+@app.command()
+def demo(
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Write a before/after PNG, and open no window."),
+    ] = None,
+) -> None:
+    """Open napari on a noisy sample. With no display, write a before/after picture."""
+    from .plugin.demo import has_display, open_viewer, write_picture
+
+    with _plain_errors():
+        if output is None and has_display():
+            open_viewer()
+        else:
+            print(write_picture(output))
+
+
+@app.command()
+def reproduce(
+    images: Annotated[
+        list[Path] | None,
+        typer.Argument(help="Images to use in place of the two natural stand-ins."),
+    ] = None,
+    output: Annotated[Path, typer.Option("--output", "-o", help="A folder.")] = Path(
+        "reproduction"
+    ),
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Small images and coarse searches.")
+    ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Write into a folder that is not empty.")
+    ] = False,
+) -> None:
+    """Regenerate the experiments of Zhang and Chen's paper, as tables and figures."""
+    from .reproduce import reproducing
+
+    with _plain_errors():
+        print(f"Wrote {_with_bar(reproducing(images or [], output, quick, overwrite))}")
+
+
+def main() -> None:
+    """Run the command."""
+    app()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,114 @@
+"""An image from a file, with what the file says about it."""
+
+from dataclasses import dataclass, field
+from math import prod
+from typing import Any
+
+import numpy as np
+
+#: The largest image that a header may claim. A week of light-sheet imaging stays well below it.
+SIZE_LIMIT = 10**15
+#: Larger images are read, denoised and written piece by piece.
+STREAM_ABOVE = 256 * 2**20
+#: Under this key an output holds its settings, the version and what it was made from.
+RECORD_KEY = "napari-fractional-tv"
+
+# The OME-Zarr name of each unit; its OME-TIFF symbol, ImageJ's word and other spellings.
+_UNITS = {
+    "angstrom": ("\N{LATIN CAPITAL LETTER A WITH RING ABOVE}", "angstrom"),
+    "nanometer": ("nm", "nm"),
+    "micrometer": ("\N{MICRO SIGN}m", "micron", "um", "\\u00b5m", "\N{GREEK SMALL LETTER MU}m"),
+    "millimeter": ("mm", "mm"),
+    "centimeter": ("cm", "cm"),
+    "meter": ("m", "meter"),
+    "inch": ("in", "inch"),
+    "microsecond": ("\N{MICRO SIGN}s", "us"),
+    "millisecond": ("ms", "ms", "msec"),
+    "second": ("s", "sec"),
+    "minute": ("min", "min"),
+    "hour": ("h", "hour", "hr"),
+}
+_MICROMETERS = dict(zip(_UNITS, (1e-4, 1e-3, 1.0, 1e3, 1e4, 1e6, 25400.0), strict=False))
+
+
+class FileError(ValueError):
+    """A file cannot be read or written. The message is one line, with cause and remedy."""
+
+
+def unit_name(spelling: str | None) -> str | None:
+    """Return the OME-Zarr name of a unit, or None for pixels and the unknown."""
+    word = (spelling or "").strip().lower()
+    for name, others in _UNITS.items():
+        if word in {
+            form + s
+            for form in (name, "micron" * (name == "micrometer"))
+            if form
+            for s in ("", "s")
+        }:
+            return name
+        if word in (other.lower() for other in others):
+            return name
+    return None
+
+
+def ome_symbol(name: str) -> str:
+    """Return a unit as OME-TIFF spells it."""
+    return _UNITS[name][0]
+
+
+def imagej_word(name: str) -> str:
+    """Return a unit as ImageJ spells it."""
+    return _UNITS[name][1]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Series:
+    """One image of a file."""
+
+    #: NumPy, or dask if it is large.
+    data: Any
+    #: As `denoise` takes them.
+    axes: str
+    #: By axis letter: the step, and its unit's OME-Zarr name.
+    steps: dict[str, float] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    channel_names: tuple[str, ...] = ()
+    name: str = ""
+    #: The format that it came from, and what only that format's writer can carry over.
+    format: str = ""
+    native: dict[str, Any] = field(default_factory=dict)
+    #: What this plugin stored in it, or is to store.
+    record: dict[str, Any] | None = None
+
+    def step_in(self, letter: str, unit: str | None) -> float:
+        """Return the step along a spatial axis, converted if both units are known."""
+        own = _MICROMETERS.get(self.units.get(letter, ""))
+        wanted = _MICROMETERS.get(unit or "")
+        return self.steps.get(letter, 1.0) * (own / wanted if own and wanted else 1.0)
+
+    @property
+    def spacing(self) -> tuple[float, ...] | None:
+        """The voxel size for `denoise`, if the file gives it along both Z and X."""
+        if "Z" not in self.axes or not {"Z", "X"} <= self.steps.keys():
+            return None
+        unit = self.units.get("X")
+        return tuple(self.step_in(a, unit) if a in "ZYX" else 1.0 for a in self.axes)
+
+
+def check_size(shape: tuple[int, ...], dtype: Any) -> int:
+    """Return the bytes that a header claims, unless they are absurd."""
+    size = prod(int(n) for n in shape) * np.dtype(dtype).itemsize
+    if size > SIZE_LIMIT:
+        raise FileError(
+            f"Its header claims {size:.2g} bytes (shape {shape}), above the limit of 1 PB. "
+            "The file is probably damaged: export it again."
+        )
+    return int(size)
+
+
+def positive(value: Any) -> float | None:
+    """Return a calibration value as a float, or None if it is missing or senseless."""
+    try:
+        return float(value) if 0 < float(value) < np.inf else None
+    except (TypeError, ValueError):
+        return None

@@ -1,0 +1,152 @@
+"""Settings as versioned JSON, and as Python."""
+
+import json
+import re
+from dataclasses import MISSING, asdict, fields, is_dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..engine.common import option
+from ..engine.noise_model import NoiseModel
+from ..engine.solvers import SOLVERS, Solver
+from ..pipeline.settings import Choice, Settings, check_names
+from .atomic import atomically
+from .formats import format_of, read
+from .series import FileError
+
+FORMAT = "napari-fractional-tv settings"
+#: Raise it when the meaning of a stored key changes, and migrate in `from_document`.
+VERSION = 1
+
+
+def to_document(settings: Settings) -> dict[str, Any]:
+    """Return the JSON form. `workers` belongs to a machine, so it is left out."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return [plain(item) for item in value]
+        if is_dataclass(value) and not isinstance(value, type):
+            named = {"name": value.name} if isinstance(value, Solver) else {}
+            return named | json.loads(json.dumps(asdict(value)))
+        return value
+
+    values = {key: plain(value) for key, value in settings.items() if key != "workers"}
+    return {"format": FORMAT, "version": VERSION, "settings": values}
+
+
+def from_document(document: Any) -> Settings:
+    """Invert `to_document`."""
+    if not isinstance(document, dict) or not isinstance(document.get("settings"), dict):
+        raise ValueError('It has no "settings" section. Start from a file saved by the widget.')
+    version = document.get("version")
+    if isinstance(version, bool) or not isinstance(version, int | float) or version < 1:
+        raise ValueError(f'Its "version" is {version!r}. Set it to {VERSION}.')
+    if version > VERSION:
+        raise ValueError(
+            f"It has version {version:g}, and this release reads up to {VERSION}. "
+            "Update napari-fractional-tv."
+        )
+    check_names(document, ["format", "version", "settings"], "key")
+    option("format", document.get("format", FORMAT), (FORMAT,))
+    values = dict(document["settings"])
+    if isinstance(values.get("solver"), dict):
+        parameters = dict(values["solver"])
+        name = option("solver", parameters.pop("name", None), tuple(SOLVERS))
+        values["solver"] = build(SOLVERS[name], parameters)
+    for key, kind in (("noise", NoiseModel), ("choices", Choice)):
+        if isinstance(given := values.get(key), dict | list):
+            values[key] = [
+                build(kind, item) for item in (given if isinstance(given, list) else [given])
+            ]
+    settings: Settings = build(Settings, values)
+    return settings
+
+
+def build(kind: Any, values: Any) -> Any:
+    """Make a dataclass from JSON values, naming any key that it does not have."""
+    if not isinstance(values, dict):
+        raise ValueError(f"A {kind.__name__} must be written as {{key: value}}, not {values!r}.")
+    check_names(values, [field.name for field in fields(kind)], "key")
+    if kind is Choice and "noise" in values:
+        values = values | {"noise": build(NoiseModel, values["noise"])}
+    return kind(**values)
+
+
+def _tidy(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Forgive a person's letter case, hyphens and quoted numbers, but not a key given twice."""
+    tidy: dict[str, Any] = {}
+    for key, value in pairs:
+        key = re.sub(r"[ -]", "_", key.strip().lower())
+        if key in tidy:
+            raise ValueError(f"The key {key!r} is given twice. Keep one.")
+        tidy[key] = unquoted(value)
+    return tidy
+
+
+def unquoted(value: Any) -> Any:
+    """Return the number that a string spells, or else the value as it is."""
+    if isinstance(value, list):
+        return [unquoted(item) for item in value]
+    if isinstance(value, str):
+        for kind in (int, float):
+            try:
+                return kind(value)
+            except ValueError:
+                continue
+    return value
+
+
+def save_settings(path: str | PathLike[str], settings: Settings) -> None:
+    """Write `settings` as JSON, replacing the file if it exists.
+
+    A result's ``settings`` hold its choices, so they mean "exactly these values". Those made
+    by hand with ``Settings(...)`` mean "choose for each image".
+    """
+    if format_of(Path(path)):
+        raise FileError(f"{Path(path).name} is an image's name. Give the settings a .json name.")
+    with atomically(Path(path), overwrite=True) as partial:
+        partial.write_text(json.dumps(to_document(settings), indent=2) + "\n", encoding="utf-8")
+
+
+def load_settings(path: str | PathLike[str]) -> Settings:
+    """Read a settings file, or the settings stored in an image that this plugin wrote."""
+    path = Path(path)
+    try:
+        if format_of(path):
+            record = read(path, lazy=True)[0].record
+            if record is None:
+                raise ValueError("It was not written by this plugin. Choose one of its outputs.")
+            return from_document(record["settings"])
+        # Given bytes, json finds the encoding itself: UTF-8, 16 or 32, marked or not.
+        return from_document(json.loads(path.read_bytes(), object_pairs_hook=_tidy))
+    except json.JSONDecodeError as error:
+        problem = f"It is not valid JSON at line {error.lineno}: {error.msg}. Mend that line."
+    except UnicodeDecodeError:
+        problem = "It is not Unicode text. Save it as UTF-8."
+    except OSError as error:
+        problem = f"{error.strerror}. Check the path."
+    except (TypeError, ValueError) as error:
+        problem = str(error)
+    raise FileError(f"Cannot load settings from {path.name}: {problem}")
+
+
+def as_python(settings: Settings, call: str = "ftv.denoise(image") -> str:
+    """Return source code for `call` with every setting that is not at its default."""
+
+    def changed(value: Any) -> list[str]:
+        return [
+            f"{field.name}={source(getattr(value, field.name))}"
+            for field in fields(value)
+            if field.default is MISSING or getattr(value, field.name) != field.default
+        ]
+
+    def source(value: Any) -> str:
+        if isinstance(value, tuple):
+            return f"({', '.join(map(source, value))}{',' * (len(value) == 1)})"
+        if is_dataclass(value):
+            return f"ftv.{type(value).__name__}({', '.join(changed(value))})"
+        return repr(value)
+
+    arguments = "".join(f",\n    {argument}" for argument in changed(settings))
+    return f"import napari_fractional_tv as ftv\n\nresult = {call}{arguments})\n"
