@@ -12,10 +12,9 @@ from tqdm import tqdm
 
 from . import __version__
 from .engine.common import T, Work, finish
-from .engine.noise_model import NoiseModel
 from .files.batch import batch
 from .files.formats import FORMATS, one_line
-from .files.settings_file import build, load_settings, unquoted
+from .files.settings_file import build, load_settings, parse_noise, parse_pairs, unquoted
 from .files.summary import Outcome
 from .pipeline.settings import Settings, solver_of
 
@@ -57,13 +56,6 @@ def _with_bar(work: Work[T]) -> T:
         return finish(work, lambda done: bar.update(max(0, min(done, 0.9999) - bar.n)))
 
 
-def _pairs(name: str, items: list[str]) -> dict[str, Any]:
-    pairs = [part.partition("=") for item in items for part in item.split(",")]
-    if not all(equals for _, equals, _ in pairs):
-        raise ValueError(f"{name} takes NAME=VALUE, not {','.join(items)!r}.")
-    return {key.strip().replace("-", "_"): unquoted(value) for key, _, value in pairs}
-
-
 def _settings(file: Path | None, flags: dict[str, Any]) -> Settings:
     """Lay the flags that were given over the settings file."""
     base = load_settings(file) if file else Settings()
@@ -74,12 +66,14 @@ def _settings(file: Path | None, flags: dict[str, Any]) -> Settings:
         given["bounds"] = [
             None if end.lower() == "none" else unquoted(end) for end in flags["bounds"]
         ]
-    if "=" in str(given.get("noise")):
-        given["noise"] = build(NoiseModel, _pairs("--noise", [flags["noise"]]))
-    settings = replace(base, **given, **({"choices": None} if "weight" in given else {}))
+    if "noise" in given:
+        given["noise"] = parse_noise(flags["noise"])
+    if "weight" in given:
+        given["choices"] = None
+    settings = replace(base, **given)
     if flags["solver_option"]:
         solver: Any = solver_of(settings)
-        options = asdict(solver) | _pairs("--solver-option", flags["solver_option"])
+        options = asdict(solver) | parse_pairs(",".join(flags["solver_option"]))
         settings = replace(settings, solver=build(type(solver), options))
     return settings
 

@@ -94,7 +94,7 @@ def lift(
             for c, f in zip(cell, frame, strict=True)
         )
         far_ends = [axis for axis, c in enumerate(cell) if c.start > frame[axis].start]
-        return np.full([1] * len(cell), corner_value(np.flip(read(near), far_ends), sigma))
+        return np.full([1] * len(cell), corner_value(np.flip(read(near), tuple(far_ends)), sigma))
 
     def restore(cell: Region) -> Work[Array]:
         axes = free_axes(cell)

@@ -10,7 +10,8 @@ def _finite_pairs(estimate: ArrayLike, truth: ArrayLike) -> tuple[Array, Array]:
     a, b = np.asarray(estimate, np.float64), np.asarray(truth, np.float64)
     if a.shape != b.shape:
         raise ValueError(
-            f"The estimate has shape {a.shape} and the truth {b.shape}. Compare images of one shape."
+            f"The estimate has shape {a.shape} and the truth {b.shape}. Compare images of one "
+            "shape."
         )
     finite = np.isfinite(a) & np.isfinite(b)
     if not finite.any():

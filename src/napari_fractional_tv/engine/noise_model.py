@@ -70,6 +70,11 @@ class NoiseModel:
         light = np.asarray(intensity, np.float64) - self.offset
         return np.maximum(self.gain * light + self.sigma**2, 0)
 
+    def typical(self, image: ArrayLike) -> float:
+        """Return the standard deviation of the noise at the mean of `image`'s finite pixels."""
+        values = np.asarray(image)[np.isfinite(image)]
+        return float(np.sqrt(self.variance(values.mean(dtype=np.float64)))) if values.size else 0.0
+
     def __str__(self) -> str:
         if self.gain:
             text = (

@@ -97,6 +97,19 @@ def unquoted(value: Any) -> Any:
     return value
 
 
+def parse_pairs(text: str) -> dict[str, Any]:
+    """Read ``name=value, name=value`` as typed on a command line or in a widget."""
+    pairs = [part.partition("=") for part in text.split(",")]
+    if not all(equals for _, equals, _ in pairs):
+        raise ValueError(f"Cannot read {text!r}. Write NAME=VALUE, with commas between pairs.")
+    return _tidy([(key, value.strip()) for key, _, value in pairs])
+
+
+def parse_noise(text: str) -> Any:
+    """Read a typed `noise` setting: auto, a number, or a noise model's fields."""
+    return build(NoiseModel, parse_pairs(text)) if "=" in text else unquoted(text)
+
+
 def save_settings(path: str | PathLike[str], settings: Settings) -> None:
     """Write `settings` as JSON, replacing the file if it exists.
 

@@ -99,7 +99,7 @@ class _OnDisk:
         page = series.keyframe
         check_fits(page.chunks, series.dtype)
         self._by_page = page.nbytes <= 64e6
-        largest = {a: 2**31 if self._by_page else 4096 for a in "YX"} | {"S": 2**31}
+        largest = dict.fromkeys("YX", 2**31 if self._by_page else 4096) | {"S": 2**31}
         self.chunks = tuple(
             min(n, largest.get(a, 1)) for a, n in zip(series.axes, self.shape, strict=True)
         )

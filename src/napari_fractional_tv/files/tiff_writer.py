@@ -98,7 +98,7 @@ def _in_order(one: Series, kind: str) -> Series:
     ranks = "TZCYXS" if kind == "imagej" else "YXS"
     order = sorted(range(len(one.axes)), key=lambda k: ranks.find(one.axes[k]))
     axes = "".join(one.axes[k] for k in order)
-    native = {key: one.native[key] for key in ("compressed", "bigtiff") if key in one.native}
+    native = {key: value for key, value in one.native.items() if key in ("compressed", "bigtiff")}
     return replace(one, data=one.data.transpose(order), axes=axes, native=native)
 
 

@@ -16,6 +16,11 @@ _NAMES = {
 _LETTERS = {name: letter for letter, names in _NAMES.items() for name in names}
 
 
+def letter_of(label: object) -> str:
+    """Return the letter that an axis label stands for, or nothing."""
+    return _LETTERS.get(str(label).strip().lower(), "")
+
+
 def guess_axes(shape: Sequence[int], labels: Sequence[object] = (), colour: bool = True) -> str:
     """Return a letter per axis: from its label where that is a known name, else from the shape.
 
@@ -24,7 +29,7 @@ def guess_axes(shape: Sequence[int], labels: Sequence[object] = (), colour: bool
     """
     letters = [""] * len(shape)
     for axis, label in enumerate(labels):
-        letter = _LETTERS.get(str(label).strip().lower(), "")
+        letter = letter_of(label)
         letters[axis] = "" if letter in letters and letter != "T" else letter
     unknown = [axis for axis, letter in enumerate(letters) if not letter]
     long = [axis for axis in unknown if shape[axis] > 1]

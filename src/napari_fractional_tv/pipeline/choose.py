@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def risk_of(patches: Array, noise: NoiseModel, image_pixels: int) -> Risk:
         pixels = max(pixels, 200_000 if planes <= DEPTH else 400_000)
     with np.errstate(all="ignore"):
         crops = representative_crops(patches, noise, (*patches.shape[1:3], height, width), pixels)
-        return Risk(*crops, noise, Model(couplings=(), alpha=1, weight=1, noise=noise))
+        return Risk(*crops, noise)
 
 
 class _Search:
@@ -106,7 +107,8 @@ class _Search:
         now = getattr(self.best, name)
         # The best weight falls as more neighbours count, so the line follows that valley.
         weight = factor * self.best.weight * (1 + 1.5 * now)
-        line = [replace(self.best, **{name: c}, weight=weight / (1 + 1.5 * c)) for c in _COUPLINGS]
+        changes: list[Any] = [{name: c, "weight": weight / (1 + 1.5 * c)} for c in _COUPLINGS]
+        line = [replace(self.best, **change) for change in changes]
         yield from self.descend(line, _COUPLINGS.index(now or 0.5))
 
     def correction(self, choice: Choice) -> float:

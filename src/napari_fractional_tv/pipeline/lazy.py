@@ -38,7 +38,7 @@ def lazy_result(array: Any, plan: Plan) -> Any:
 
 
 def _cuts(shape: tuple[int, ...], model: Model) -> list[list[int]]:
-    """Return the chunks' borders along each axis. They are tiles' borders, so none is solved twice."""
+    """Return the chunks' borders along each axis: those of tiles, so none is solved twice."""
     deep = any(model.couplings[:-2])
     cuts: list[list[int]] = []
     for axis, tiling in reversed(list(enumerate(tile(shape, model)))):

@@ -36,7 +36,7 @@ class Model:
     correction: float = 1.0
     unit: float = 1.0
     sigma: float = 1.0
-    edge_weight: float = 1.0
+    edge_weight: float | None = None
     derivative: str = "two-sided"
     boundary: str = "reflect"
     bounds: tuple[float, float] | None = None
@@ -53,6 +53,14 @@ class Model:
     def ratio(self) -> float:
         """The weight over the noise: how far the smoothing reaches."""
         return float(np.clip(self.weight / self.sigma, 0.05, 50))
+
+    @property
+    def border_weight(self) -> float:
+        """`edge_weight`, or else one that smooths a line about as far as the interior is."""
+        if self.edge_weight is not None:
+            return self.edge_weight
+        plain = self.weight * (2.5 if self.noise else 1)  # the plain model's like weight
+        return plain * min(1.3 * max(1, plain / self.sigma) ** 1.5, 30)
 
     @cached_property
     def stabiliser(self) -> Stabiliser:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.common import Array, T, Work, stage
+from ..engine.common import Array, Work, stage
 from ..engine.noise_estimate import measure_noise, rough_sigma
 from ..engine.noise_model import NoiseModel
 from .arrays import as_image, output_dtype
@@ -88,7 +88,7 @@ def _measure(patches: Array) -> NoiseModel:
         return measure_noise(planes_of(patches))
 
 
-def _per_channel(name: str, value: T | tuple[T, ...] | str | None, n: int) -> Sequence[T | None]:
+def _per_channel(name: str, value: Any, n: int) -> Sequence[Any]:
     if value is None or isinstance(value, str):
         return [None] * n
     items = value if isinstance(value, tuple) else (value,)
@@ -100,19 +100,17 @@ def _per_channel(name: str, value: T | tuple[T, ...] | str | None, n: int) -> Se
     return items * (n // len(items))
 
 
-def sampling_depths(settings: Settings) -> tuple[int, int]:
-    """Return how many planes along T and Z a sample must span to judge the couplings."""
-    t, z = (DEPTH if settings[name] != 0 else 1 for name in ("t_coupling", "z_coupling"))
-    return t, z
-
-
 def _choice(
     view: Any, noise: NoiseModel | None, given: Choice | None, settings: Settings
 ) -> Work[Choice]:
     if given is not None:
         return replace(overridden(given, settings), noise=noise or given.noise)
-    patches = yield from sample(view, sampling_depths(settings))
-    return (yield from choose(patches, noise or _measure(patches), view.size, settings))
+    patches = yield from sample(view)
+    noise = noise or _measure(patches)
+    t, z = (DEPTH if settings[name] != 0 else 1 for name in ("t_coupling", "z_coupling"))
+    if min(t, view.shape[-4]) * min(z, view.shape[-3]) > 1:  # couplings are judged on slabs
+        patches = yield from sample(view, (t, z))
+    return (yield from choose(patches, noise, view.size, settings))
 
 
 def _common(settings: Settings) -> dict[str, Any]:
@@ -138,7 +136,6 @@ def automatic_model(shape: tuple[int, ...], choice: Choice, settings: Settings) 
         weight=weight,
         noise=choice.noise if noisy else None,
         correction=choice.correction,
-        edge_weight=weight,
         **_common(settings),
     )
     if settings.edge_weight == "auto":
@@ -165,7 +162,7 @@ def _plain_model(shape: tuple[int, ...], patches: Array, axes: str, settings: Se
         weight=weight / unit,
         unit=unit,
         sigma=sigma / unit or 1.0,
-        edge_weight=1.0 if settings.edge_weight == "auto" else settings.edge_weight / unit,
+        edge_weight=None if settings.edge_weight == "auto" else settings.edge_weight / unit,
         **_common(settings),
     )
 

@@ -91,7 +91,7 @@ def lifting_of(source: Patch, frame: Region, model: Model, workers: int | None) 
 
     def smooth(remainder: Array, axes: Sequence[int]) -> Work[Array]:
         couplings = tuple(c if k in axes else 0.0 for k, c in enumerate(model.couplings))
-        border = replace(model, couplings=couplings, weight=model.edge_weight, boundary="zero")
+        border = replace(model, couplings=couplings, weight=model.border_weight, boundary="zero")
         border = replace(border, noise=None, unit=1.0, bounds=None)
         out, region = np.empty_like(remainder), whole(remainder.shape)
         job = restore(Patch(remainder, region), Patch(out, region), out.shape, border, workers)

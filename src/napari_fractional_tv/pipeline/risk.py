@@ -4,6 +4,7 @@ The error is that of the intensities, not of the stabilised values, in which an 
 would outvote the specimen. The probe is coloured like the noise.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import prod
 
@@ -23,7 +24,6 @@ _JOB_PIXELS = 17_000
 class Score:
     """The estimated error, and the `correction` that would keep the mean intensity."""
 
-    #: In squared `Risk.unit`.
     risk: float
     correction: float
 
@@ -38,9 +38,8 @@ def representative_crops(
     """
     counts = [n // side for n, side in zip(patches.shape[1:], shape, strict=True)]
     margins = [(n % side) // 2 for n, side in zip(patches.shape[1:], shape, strict=True)]
-    cut = patches[
-        (..., *(slice(m, m + k * s) for m, k, s in zip(margins, counts, shape, strict=True)))
-    ]
+    spans = [slice(m, m + k * s) for m, k, s in zip(margins, counts, shape, strict=True)]
+    cut = patches[(slice(None), *spans)]
     split = cut.reshape(len(cut), *(n for pair in zip(counts, shape, strict=True) for n in pair))
     crops = split.transpose(0, 1, 3, 5, 7, 2, 4, 6, 8).reshape(-1, *shape)
     flat = crops.reshape(len(crops), -1)[:, :: 7 if prod(shape) > 500 else 1].astype(np.float64)
@@ -68,9 +67,10 @@ def representative_crops(
 class Risk:
     """Scores models that share one noise model, on fixed crops with a fixed probe."""
 
-    def __init__(self, crops: Array, shares: Array, noise: NoiseModel, model: Model) -> None:
-        """`model` is any of those to be scored: only its encoding is used."""
-        self.unit = unit = model.stabiliser.unit
+    def __init__(self, crops: Array, shares: Array, noise: NoiseModel) -> None:
+        # Without the bias term, decoding undoes encoding exactly.
+        self._exact = model = Model(couplings=(), alpha=1, weight=1, noise=noise, correction=0)
+        self._unit = unit = model.stabiliser.unit
         self._values = model.encode(crops)
         gaps = fill_gaps(self._values)
         counted = np.ones(crops.shape) if gaps is None else (~gaps).astype(np.float64)
@@ -113,10 +113,19 @@ class Risk:
         both = np.concatenate([self._values[part], self._nudged[part]])
         solution = yield from model.solve(both, [(True, True)] * 4)
         result, nudged = np.split(model.decode(solution.image), 2)
-        counted, unit = self._counted[part], self.unit
-        residual = (self._noisy[part] - result) / unit
-        risk = (
-            np.vdot(counted, residual**2) + 2 * np.vdot(self._probe[part], nudged - result) / unit
-        )
+        counted = self._counted[part]
+        lost = np.vdot(counted, self._noisy[part] - result)
         bias = model.stabiliser.bias(solution.image[: len(result)] * model.amplitude)
-        return float(risk), float(np.vdot(counted, residual)), float(np.vdot(counted, bias) / unit)
+        return self._stein(result, nudged, part), float(lost), float(np.vdot(counted, bias))
+
+    def _stein(self, result: Array, nudged: Array, part: slice) -> float:
+        residual = (self._noisy[part] - result) / self._unit
+        response = np.vdot(self._probe[part], nudged - result) / self._unit
+        return float(np.vdot(self._counted[part], residual**2) + 2 * response)
+
+    def error_of(self, denoiser: Callable[[Array], Work[Array]]) -> Work[float]:
+        """Return the RMS error, in intensities, of any function that denoises the crops."""
+        result = yield from denoiser(self._exact.decode(self._values))
+        nudged = yield from denoiser(self._exact.decode(self._nudged))
+        risk = self._stein(result, nudged, slice(None)) - self._floor
+        return float(np.sqrt(max(risk, 0)) * self._unit)

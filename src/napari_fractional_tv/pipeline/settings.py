@@ -76,8 +76,8 @@ class Settings(Mapping[str, Any]):
         What lies outside: ``"reflect"`` (a mirror image), ``"dirichlet"`` (the paper's boundary
         regularization) or ``"zero"``.
     edge_weight
-        The weight for the borders under ``"dirichlet"``, in intensity units. ``"auto"`` uses
-        the interior's.
+        The weight for the borders under ``"dirichlet"``, in intensity units. ``"auto"`` follows
+        the interior's: a line needs more weight than a plane to be smoothed as far.
     bounds
         ``(low, high)`` limits on the result. Either may be None.
     noise
