@@ -1,0 +1,177 @@
+"""The four solvers, or the four models, side by side on one image."""
+
+import csv
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..engine.common import Array, Work, finish, stage
+from ..engine.noise_model import NoiseModel
+from ..engine.solvers import SOLVERS
+from ..pipeline.axes import Layout
+from ..pipeline.model import fill_gaps
+from ..pipeline.plan import measuring, planning
+from ..pipeline.run import solving
+from ..pipeline.settings import Settings, from_keywords, solver_of
+from .baselines import Restored, tv_history
+from .plots import LIGHT, Colors, convergence_figure, profile_figure
+from .scores import error_estimate, scores, study_input
+from .tuning import BASELINES, Parameters, tune
+
+COLUMNS = ("name", "snr", "psnr", "ssim", "iterations", "seconds", "parameters")
+_TUNING_SIDE = 96
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One solver's or model's result."""
+
+    name: str
+    image: Array
+    iterations: int
+    seconds: float
+    history: Array
+    parameters: str
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Several runs on one image."""
+
+    runs: tuple[Run, ...]
+    noisy: Array
+    reference: Array | None
+    #: A row per run. SNR, PSNR and SSIM are None without a reference.
+    table: list[dict[str, Any]]
+
+    def save_csv(self, path: str | PathLike[str]) -> None:
+        """Write the table."""
+        with Path(path).open("w", encoding="utf-8", newline="") as file:
+            writer = csv.DictWriter(file, COLUMNS)
+            writer.writeheader()
+            writer.writerows(self.table)
+
+    def plot_convergence(self, colors: Colors = LIGHT) -> Figure:
+        """Return the convergence curves. `colors` are the background and the text."""
+        return convergence_figure({run.name: run.history for run in self.runs}, colors)
+
+    def plot_profiles(self, line: Sequence[Sequence[float]], colors: Colors = LIGHT) -> Figure:
+        """Return intensity and error profiles along a line through (row, column) points."""
+        if self.noisy.ndim != 2 or np.ndim(line) != 2 or len(line) < 2 or len(line[0]) != 2:
+            raise ValueError("Profiles need a 2-D image and two or more (row, column) points.")
+        images = {run.name: run.image for run in self.runs}
+        return profile_figure(images, self.noisy, self.reference, line, colors)
+
+
+def compare_solvers(image: Any, reference: Any = None, **settings: Any) -> Comparison:
+    """Run the four solvers on one channel, with the same settings and automatic choices."""
+    return finish(comparing_solvers(image, reference, from_keywords(settings)))
+
+
+def compare_models(image: Any, reference: Any = None, **settings: Any) -> Comparison:
+    """Run fractional TV (with `settings`), TV, TGV and mean curvature on one 2-D image.
+
+    The three rivals are tuned on the busiest 96 x 96 crop: for the least error if there is a
+    reference, and otherwise for the least estimated error.
+    """
+    return finish(comparing_models(image, reference, from_keywords(settings)))
+
+
+def _comparison(runs: list[Run], noisy: Array, reference: Array | None) -> Comparison:
+    table = []
+    for run in runs:
+        known = vars(run) | ({} if reference is None else scores(run.image, reference))
+        table.append({column: known.get(column) for column in COLUMNS})
+    return Comparison(tuple(runs), noisy, reference, table)
+
+
+def _fractional(name: str, image: Array, settings: Settings) -> Work[Run]:
+    started = perf_counter()
+    result = yield from solving(image, settings)
+    chosen = settings.choices[0] if settings.choices else settings
+    unit = " sigma" if settings.choices else ""
+    words = f"weight={float(chosen.weight) * settings.strength:.3g}{unit}, alpha={chosen.alpha:g}"
+    words += "" if result.converged else ", stopped at max_iter"
+    return Run(
+        name, result.image, result.iterations, perf_counter() - started, result.history, words
+    )
+
+
+def _settled(image: Array, settings: Settings) -> Work[tuple[Settings, NoiseModel]]:
+    """Choose and measure once, so that neither counts in a run's time."""
+    settings = (yield from stage(planning(image, settings), 0, 0)).settings
+    (noise,) = yield from stage(measuring(image, settings), 0, 0)
+    return replace(settings, noise=noise), noise
+
+
+def comparing_solvers(image: Any, reference: Any, settings: Settings) -> Work[Comparison]:
+    """The cancellable form of `compare_solvers`."""
+    image, reference, layout = study_input(image, reference, settings)
+    settings, _ = yield from _settled(image, replace(settings, axes=layout.axes))
+    runs = []
+    for k, name in enumerate(SOLVERS):
+        own = settings if solver_of(settings).name == name else replace(settings, solver=name)
+        runs.append((yield from stage(_fractional(name, image, own), k / 4, (k + 1) / 4)))
+    return _comparison(runs, image, reference)
+
+
+def comparing_models(image: Any, reference: Any, settings: Settings) -> Work[Comparison]:
+    """The cancellable form of `compare_models`."""
+    image, reference, _ = study_input(image, reference, settings)
+    if image.ndim != 2 or min(image.shape) < 4:
+        raise ValueError(
+            f"Models are compared on one plane of 4 x 4 or more, not on shape {image.shape}."
+        )
+    settings, noise = yield from _settled(image, settings)
+    runs = [(yield from stage(_fractional("Fractional TV", image, settings), 0, 0.1))]
+    filled = np.where(np.isfinite(image), image, np.nan).astype(np.float64)
+    fill_gaps(filled[None])
+    crop = _busiest(filled)
+    sigma = noise.typical(filled[crop])
+    if not sigma:
+        raise ValueError("No noise was found, so the models cannot be tuned. Add noise first.")
+    centre = filled.mean()
+
+    def run(model: Callable[..., Work[Restored]], parameters: Parameters, z: Array) -> Work[Array]:
+        restored = yield from model(((z - centre) / sigma).astype(np.float32), **parameters)
+        return restored.image * sigma + centre
+
+    def error(model: Callable[..., Work[Restored]], parameters: Parameters) -> Work[float]:
+        if reference is None:
+            estimate = error_estimate(filled[crop], Layout("YX", filled[crop].shape), noise)
+            return (yield from estimate(partial(run, model, parameters)))
+        difference = (yield from run(model, parameters, filled[crop])) - reference[crop]
+        return float(np.linalg.norm(difference[np.isfinite(difference)]))
+
+    scaled = ((filled - centre) / sigma).astype(np.float32)
+    for k, (name, (model, ranges)) in enumerate(BASELINES.items()):
+        start = 0.1 + 0.3 * k
+        best = yield from stage(tune(partial(error, model), ranges, 1), start, start + 0.2)
+        started = perf_counter()
+        restored = yield from stage(model(scaled, **best), start + 0.2, start + 0.3)
+        seconds, history = perf_counter() - started, restored.history
+        if name == "TV":
+            job = tv_history(scaled, best["weight"], restored.iterations)
+            history = yield from stage(job, start + 0.3, start + 0.3)
+        result = np.where(np.isfinite(image), restored.image * sigma + centre, image)
+        words = (
+            ", ".join(f"{key}={value:g}" for key, value in best.items()) + f" (sigma={sigma:.3g})"
+        )
+        runs.append(
+            Run(name, result.astype(np.float32), restored.iterations, seconds, history, words)
+        )
+    return _comparison(runs, image, reference)
+
+
+def _busiest(image: Array) -> tuple[slice, slice]:
+    side = _TUNING_SIDE
+    rows, columns = (range(0, max(1, n - side + 1), side // 2) for n in image.shape)
+    crops = [(slice(y, y + side), slice(x, x + side)) for y in rows for x in columns]
+    return max(crops, key=lambda crop: float(image[crop].std()))

@@ -1,0 +1,43 @@
+"""Test images that need no download."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..engine.common import Array
+
+
+def _grid(n: int) -> tuple[Array, Array]:
+    line = np.linspace(-0.5, 0.5, n)
+    return line[:, None], line[None, :]
+
+
+def paraboloid(n: int = 256) -> Array:
+    """Return 1 - 2((x - 1/2)^2 + (y - 1/2)^2) on the unit square."""
+    y, x = _grid(n)
+    return 1 - 2 * (x**2 + y**2)
+
+
+def saddle(n: int = 256) -> Array:
+    """Return 1/2 + 2(x - 1/2)(y - 1/2) on the unit square."""
+    y, x = _grid(n)
+    return 0.5 + 2 * x * y
+
+
+def fluorescence_stack(shape: tuple[int, int, int] = (24, 192, 192)) -> Array:
+    """Return a noise-free z-stack of stained nuclei and filaments, in photons."""
+    rng = np.random.default_rng(4)
+    z, y, x = np.ogrid[: shape[0], : shape[1], : shape[2]]
+    grain = ndimage.gaussian_filter(rng.standard_normal(shape), (1, 2, 2))
+    chromatin = np.exp(0.35 * grain / grain.std())
+    scene = np.zeros(shape)
+    for row, column in np.ndindex(3, 3):
+        place = np.array([0.5, (row + 0.5) / 3, (column + 0.5) / 3]) + rng.uniform(-0.06, 0.06, 3)
+        (cz, cy, cx), (rz, ry, rx) = place * shape, rng.uniform(0.07, 0.12, 3) * shape * (3, 1, 1)
+        inside = ((z - cz) / rz) ** 2 + ((y - cy) / ry) ** 2 + ((x - cx) / rx) ** 2 < 1
+        scene += inside * rng.uniform(10, 22) * chromatin
+    for _ in range(24):
+        turns = rng.uniform(0, 2 * np.pi) + np.cumsum(rng.normal(0, 0.04, 300))
+        steps = np.stack([np.full(300, rng.normal(0, 0.01)), np.sin(turns), np.cos(turns)], axis=1)
+        path = (rng.uniform(0.2, 0.8, 3) * shape + np.cumsum(steps / 2, axis=0)).astype(int)
+        scene[tuple(path[((path >= 0) & (path < shape)).all(axis=1)].T)] += 130
+    return (ndimage.gaussian_filter(scene, (1.2, 1.1, 1.1)) + 0.5).astype(np.float32)

@@ -1,0 +1,99 @@
+"""One setting varied over a range."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..engine.common import Array, Work, finish, option, stage
+from ..engine.metrics import psnr
+from ..pipeline.plan import measuring, planning
+from ..pipeline.settings import Settings, from_keywords
+from .plots import LIGHT, Colors, draw_lines, new_figure
+from .scores import denoised, error_estimate, study_input
+
+PARAMETERS = ("strength", "weight", "alpha")
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The results of `sweep`, an entry for each value."""
+
+    parameter: str
+    values: tuple[float, ...]
+    #: Stacked along a new first axis.
+    images: Array
+    settings: tuple[Settings, ...]
+    #: "psnr", or without a reference "risk": the estimated RMS error.
+    measure: str
+    scores: tuple[float, ...]
+
+    @property
+    def best(self) -> int:
+        """The index of the best score."""
+        return int(np.argmax(self.scores) if self.measure == "psnr" else np.argmin(self.scores))
+
+    def plot(self, colors: Colors = LIGHT, marked: int | None = None) -> Figure:
+        """Return the scores, with a ring on `marked` or else on the best."""
+        figure, (axes,) = new_figure(colors=colors)
+        label = "PSNR (dB)" if self.measure == "psnr" else "Estimated RMS error"
+        line = {"": (self.values, self.scores)}
+        draw_lines(axes, line, self.parameter.capitalize(), label, legend=False, marker=".")
+        k = self.best if marked is None else marked
+        axes.plot(self.values[k], self.scores[k], "o", ms=11, mfc="none", color=colors[1])
+        if self.parameter != "alpha" and min(self.values) > 0:
+            axes.set_xscale("log")
+            axes.minorticks_off()
+            axes.set_xticks(self.values[::2], [f"{value:.3g}" for value in self.values[::2]])
+        return figure
+
+
+def sweep(
+    image: Any,
+    parameter: str,
+    values: Sequence[float] | None = None,
+    reference: Any = None,
+    **settings: Any,
+) -> Sweep:
+    """Denoise one channel at each value of ``"strength"``, ``"weight"`` or ``"alpha"``.
+
+    The automatic choices are made once, and only `parameter` varies. By default nine values
+    span alpha from 1 to 2, or a factor of 16 around the present strength or weight.
+    """
+    return finish(sweeping(image, parameter, values, reference, from_keywords(settings)))
+
+
+def sweeping(
+    image: Any, parameter: str, values: Sequence[float] | None, reference: Any, settings: Settings
+) -> Work[Sweep]:
+    """The cancellable form of `sweep`."""
+    parameter = option("parameter", parameter, PARAMETERS)
+    image, reference, layout = study_input(image, reference, settings)
+    settings = replace(settings, axes=layout.axes, dtype="auto")
+    (noise,) = yield from stage(measuring(image, settings), 0, 0)
+    if parameter != "weight":
+        settings = (yield from stage(planning(image, settings), 0, 0)).settings
+    elif settings.weight == "auto":
+        sigma = noise.typical(image)
+        settings = replace(settings, weight=0.8 * sigma, choices=None)
+    if values is None:
+        around = [float(f"{settings[parameter] * k:.3g}") for k in np.geomspace(0.25, 4, 9)]
+        values = np.linspace(1, 2, 9).tolist() if parameter == "alpha" else around
+    each = [replace(settings, **{parameter: value}) for value in values]  # type: ignore[arg-type]
+    if not each:
+        raise ValueError("values is empty. Give at least one value to try.")
+    estimate = error_estimate(image, layout, noise) if reference is None else None
+    images, scores = [], []
+    for k, own in enumerate(each):
+        start, end = k / len(each), (k + 1) / len(each)
+        images.append((yield from stage(denoised(own, image), start, end)))
+        if estimate is None:
+            scores.append(psnr(images[-1], reference))
+        else:
+            scores.append((yield from stage(estimate(partial(denoised, own)), end, end)))
+    tried = tuple(own[parameter] for own in each)
+    measure = "psnr" if estimate is None else "risk"
+    return Sweep(parameter, tried, np.stack(images), tuple(each), measure, tuple(scores))
