@@ -1,0 +1,1 @@
+src/napari_fractional_tv/napari.yaml

@@ -1,0 +1,1 @@
+"""The napari side: layers, overlays, samples and widgets. Only `widgets` needs Qt."""

@@ -1,0 +1,1 @@
+"""Dock widgets: thin magicgui panels over functions that scripts can call too."""

@@ -1,0 +1,84 @@
+"""The Boundary regularization widget."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import FloatSpinBox
+from napari.layers import Image
+
+from ...pipeline.settings import Settings
+from ...studies.borders import Borders, comparing_borders
+from ..denoising import for_layer, reference_data
+from ..layers import add_like, full_data, links
+from .panel import Panel, group, note
+
+
+class BoundaryWidget(Panel):
+    """Shows what the paper's treatment of the borders does."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.alpha = FloatSpinBox(
+            label="Alpha",
+            value=1.6,
+            min=1,
+            max=2,
+            step=0.05,
+            tooltip="Near 1 keeps edges crisp; near 2 keeps gentle gradients.",
+        )
+        self.weight = FloatSpinBox(
+            label="Weight",
+            value=3,
+            min=0.05,
+            max=1000,
+            step=0.1,
+            tooltip="How hard to smooth, in multiples of the noise. "
+            "3 suits smooth shading, and 0.6 a detailed specimen.",
+        )
+        self.edge_weight = FloatSpinBox(
+            label="Edge weight",
+            value=30,
+            min=0,
+            max=10000,
+            step=0.1,
+            tooltip="How hard to smooth the outermost pixels, in multiples of the noise. "
+            "30 suits smooth shading, and 1 a detailed specimen.",
+        )
+        self.run = self.button(
+            "Regularize boundary",
+            "Add the border estimate, and results with and without it.",
+            self._run,
+        )
+        self.scores = note()
+        self.scores.value = (
+            "Estimates the image's borders, spreads them across it (the lifting), and denoises "
+            "what remains. Without this, the paper's model darkens the borders."
+        )
+        controls = [self.layer, self.reference, self.alpha, self.weight, self.edge_weight]
+        self.lay_out(group(controls), self.run, self.bar, self.scores)
+
+    def _run(self) -> None:
+        layer = self.chosen_layer()
+        settings = for_layer(layer, Settings(alpha=self.alpha.value, derivative="central"))
+        truth = reference_data(layer, self.reference.value)
+        work = comparing_borders(
+            full_data(layer), truth, settings, self.weight.value, self.edge_weight.value
+        )
+        self.bar.task.start(work, partial(self._show, layer))
+
+    def _show(self, layer: Image, borders: Borders) -> None:
+        add = partial(add_like, self.viewer, layer, metadata=links("study"))
+        add(borders.lifting, "lifting", visible=False)
+        limit = float(np.abs(borders.remainder[np.isfinite(borders.remainder)]).max(initial=0)) or 1
+        add(borders.remainder, "remainder", visible=False, contrast_limits=(-limit, limit))
+        lines = []
+        for name, (image, score) in borders.restored.items():
+            add(image, name)
+            words = (
+                f"PSNR {score:.2f} dB"
+                if borders.measure == "psnr"
+                else f"estimated error {score:.3g}"
+            )
+            lines.append(f"{name.capitalize()}: {words}")
+        self.scores.value = "\n".join(reversed(lines))

@@ -1,0 +1,263 @@
+"""The Compare widget."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import ComboBox, Table
+from napari.layers import Image, Shapes
+from scipy.linalg import block_diag
+
+from ...engine.common import Array, Region
+from ...pipeline.restore import whole
+from ...studies.compare import Comparison, comparing_models, comparing_solvers
+from ...studies.plots import profile_figure
+from ...studies.sweeps import PARAMETERS, Sweep, sweeping
+from ..denoising import for_layer, reference_data
+from ..layers import add_like, full_data, links, placement
+from ..view import region_in_view, shown_axes, slice_in_view
+from .denoise import current_settings, denoise_widget_of
+from .figure_box import FigureBox
+from .keeping import ask_to_save
+from .panel import Panel, fill_table, group, holding, note, row
+
+_LARGEST = 1024
+_CELLS = {
+    "name": ("", "{}"),
+    "snr": ("SNR", "{:.2f}"),
+    "psnr": ("PSNR", "{:.2f}"),
+    "ssim": ("SSIM", "{:.3f}"),
+    "iterations": ("Iter.", "{}"),
+    "seconds": ("Sec.", "{:.2f}"),
+}
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The part of a layer that a study ran on."""
+
+    layer: Image
+    region: Region
+
+    def unsqueezed(self, image: Array) -> Array:
+        return image.reshape([part.stop - part.start for part in self.region])
+
+
+class CompareWidget(Panel):
+    """Solvers, models and settings side by side."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        sweeps = [(f"Sweep of {name}", name) for name in PARAMETERS]
+        self.study = ComboBox(
+            label="Compare",
+            choices=[("The four models", "models"), ("The four solvers", "solvers"), *sweeps],
+            tooltip="What to vary. All else is as set in the Denoise widget.",
+        )
+        self.scope = ComboBox(
+            label="On",
+            choices=("Region in view", "Slice in view", "Whole layer"),
+            tooltip="Zoom in on a typical region for a quick answer. Models take one slice.",
+        )
+        self.run = self.button(
+            "Run", "Add the results as layers, with scores and plots.", self._run
+        )
+        self.status = note()
+        self.table = Table(
+            visible=False, tooltip="Higher SNR, PSNR and SSIM are better. They need a reference."
+        )
+        self.figure, self.profiles = FigureBox(self.viewer, 210), FigureBox(self.viewer, 320)
+        self.actions = row(
+            self.button(
+                "Draw line",
+                "Drag a line on the canvas to plot the results along it.",
+                self._draw_line,
+                False,
+            ),
+            self.button("Save CSV...", "Write the table for a spreadsheet.", self._save_csv, False),
+        )
+        self.send = self.button(
+            "Send to Denoise",
+            "Use the value at the slider in the Denoise widget.",
+            self._send,
+            False,
+        )
+        self.actions.visible = self.send.visible = False
+        self.comparison: Comparison | None = None
+        self.sweep: Sweep | None = None
+        self.line: Shapes | None = None
+        self._sweep_layer: Image | None = None
+        self._marked = 0
+        self.lay_out(
+            group([self.layer, self.reference, self.study, self.scope]),
+            self.run,
+            self.bar,
+            self.status,
+            self.table,
+            self.actions,
+            self.send,
+            holding(self.figure),
+            holding(self.profiles),
+        )
+        for box in (self.figure, self.profiles):
+            self.listen(box.redraw, self.viewer.events.theme)
+        self.listen(self._follow_slider, self.viewer.dims.events.point)
+
+    def _run(self) -> None:
+        layer, study = self.chosen_layer(), self.study.value
+        if layer.rgb:
+            raise ValueError(
+                "Compare takes one channel. Right-click the layer and choose Split RGB."
+            )
+        noisy, truth = full_data(layer), reference_data(layer, self.reference.value)
+        settings = for_layer(layer, current_settings(self.viewer))
+        region = index = whole(noisy.shape)
+        if self.scope.value != "Whole layer" or study == "models":
+            in_view = self.scope.value == "Region in view"
+            region = (
+                region_in_view(self.viewer, layer, _LARGEST)
+                if in_view
+                else slice_in_view(self.viewer, layer)
+            )
+            shown = shown_axes(self.viewer, layer)
+            index = tuple(part if k in shown else part.start for k, part in enumerate(region))
+            settings = replace(settings, axes="YX", spacing=None)
+        noisy, truth = noisy[index], None if truth is None else truth[index]
+        part = _Part(layer, region)
+        if study in PARAMETERS:
+            self.bar.task.start(
+                sweeping(noisy, study, None, truth, settings), partial(self._show_sweep, part)
+            )
+        else:
+            work = comparing_models if study == "models" else comparing_solvers
+            self.bar.task.start(work(noisy, truth, settings), partial(self._show_runs, part))
+
+    def _reset(self, part: _Part, comparison: Comparison | None, sweep: Sweep | None) -> None:
+        self._part, self.comparison, self.sweep = part, comparison, sweep
+        self.table.visible = self.actions.visible = comparison is not None
+        self.send.visible = sweep is not None
+        self._sweep_layer = None
+        self.profiles.plot(None)
+
+    def _show_runs(self, part: _Part, comparison: Comparison) -> None:
+        self._reset(part, comparison, None)
+        for run, scores in zip(comparison.runs, comparison.table, strict=True):
+            metadata = links("study") | {"metrics": scores}
+            add_like(
+                self.viewer,
+                part.layer,
+                part.unsqueezed(run.image),
+                run.name,
+                part.region,
+                metadata=metadata,
+            )
+        cells = [
+            [
+                "" if line[key] is None else form.format(line[key])
+                for key, (_, form) in _CELLS.items()
+            ]
+            for line in comparison.table
+        ]
+        fill_table(self.table, [title for title, _ in _CELLS.values()], cells)
+        self.table.native.setFixedHeight(self.table.native.verticalHeader().length() + 32)
+        self.status.value = (
+            "Choose a reference to get scores." if comparison.reference is None else ""
+        )
+        self.status.visible = bool(self.status.value)
+        self.figure.plot(comparison.plot_convergence)
+        self._plot_profiles()
+
+    def _draw_line(self) -> None:
+        if (
+            self.line is None
+            or self.line not in self.viewer.layers
+            or self.line.ndim != self._part.layer.ndim
+        ):
+            layer = self._part.layer
+            width = max(1, max(p.stop - p.start for p in self._part.region) / 200)
+            options = {"name": "Profile line", "edge_color": "magenta", "edge_width": width}
+            self.line = self.viewer.add_shapes(ndim=layer.ndim, **options, **placement(layer))
+            self.listen(self._plot_profiles, self.line.events.data)
+        self.viewer.layers.move(self.viewer.layers.index(self.line), len(self.viewer.layers))
+        self.viewer.layers.selection.active = self.line
+        self.line.mode = "add_line"
+
+    def _plot_profiles(self) -> None:
+        line, done, part = self.line, self.comparison, self._part
+        if done is None or line is None or not line.data or line.ndim != part.layer.ndim:
+            self.profiles.plot(None)
+            return
+        points = np.array([part.layer.world_to_data(line.data_to_world(p)) for p in line.data[-1]])
+        points -= [p.start for p in part.region]
+        shown, shape = shown_axes(self.viewer, part.layer), part.unsqueezed(done.noisy).shape
+        index = tuple(
+            slice(None) if k in shown else int(np.clip(round(points[0, k]), 0, n - 1))
+            for k, n in enumerate(shape)
+        )
+
+        def plane(image: Any) -> Any:
+            return None if image is None else part.unsqueezed(image)[index]
+
+        images = {run.name: plane(run.image) for run in done.runs}
+        self.profiles.plot(
+            partial(
+                profile_figure, images, plane(done.noisy), plane(done.reference), points[:, shown]
+            )
+        )
+
+    def _save_csv(self) -> None:
+        path = ask_to_save(
+            self.native, "Save table", {"CSV (*.csv)": ".csv"}, lambda path: path.suffix
+        )
+        if path and self.comparison:
+            self.comparison.save_csv(path)
+
+    def _show_sweep(self, part: _Part, sweep: Sweep) -> None:
+        self._reset(part, None, sweep)
+        place = placement(part.layer, part.region)
+        shear = np.eye(part.layer.ndim)
+        shear[np.triu_indices_from(shear, 1)] = place["shear"]
+        with_slider = {
+            "scale": (1, *place["scale"]),
+            "translate": (0, *place["translate"]),
+            "rotate": block_diag(1, place["rotate"]),
+            "shear": block_diag(1, shear),
+            "affine": block_diag(1, place["affine"]),
+            "units": ("pixel", *place["units"]),
+            "axis_labels": (sweep.parameter, *place["axis_labels"]),
+        }
+        images = np.stack([part.unsqueezed(image) for image in sweep.images])
+        metadata = links("study") | {sweep.parameter: sweep.values, sweep.measure: sweep.scores}
+        name = f"{sweep.parameter} sweep"
+        layer = add_like(self.viewer, part.layer, images, name, metadata=metadata, **with_slider)
+        self.viewer.dims.set_point(self.viewer.dims.ndim - layer.ndim, sweep.best)
+        self._sweep_layer = layer
+        self._mark(sweep, sweep.best)
+
+    def _follow_slider(self) -> None:
+        layer = self._sweep_layer
+        if self.sweep and layer is not None and layer in self.viewer.layers:
+            index = slice_in_view(self.viewer, layer)[0].start
+            if index != self._marked:
+                self._mark(self.sweep, index)
+
+    def _mark(self, sweep: Sweep, index: int) -> None:
+        self._marked = index
+        self.status.visible = True
+        self.status.value = (
+            f"Showing {sweep.parameter} {sweep.values[index]:g}; the best is "
+            f"{sweep.values[sweep.best]:g}. The slider under the canvas shows the others."
+        )
+        self.figure.plot(partial(sweep.plot, marked=index))
+
+    def _send(self) -> None:
+        if self.sweep:
+            target = denoise_widget_of(self.viewer)
+            if target is None:
+                self.viewer.window.add_plugin_dock_widget("napari-fractional-tv", "Denoise")
+                target = denoise_widget_of(self.viewer)
+            assert target is not None
+            if self._part.layer in self.viewer.layers:
+                target.layer.value = self._part.layer
+            target.form.update({self.sweep.parameter: self.sweep.values[self._marked]})
