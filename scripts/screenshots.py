@@ -41,7 +41,7 @@ def shoot(viewer, widget, name):
 def denoise():
     viewer = napari.Viewer()
     viewer.window.resize(1280, 760)
-    (source,) = viewer.open_sample(PLUGIN, "stack")
+    viewer.open_sample(PLUGIN, "stack")
     _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")
     press(widget, widget.run)
     viewer.canvas.grid.update({"enabled": True, "shape": (1, 2), "stride": 1})

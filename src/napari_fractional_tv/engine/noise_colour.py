@@ -72,19 +72,38 @@ class _Fit:
         )
 
 
+def _typical_power(power: Array) -> Array:
+    return np.median(power[:: max(1, len(power) // 200)], axis=0) + 1e-20
+
+
+def _fall(power: Array, radius: Array) -> float:
+    """Return the power at middle frequencies over that at high ones."""
+    return float(power[(radius > 0.2) & (radius < 0.56)].mean() / power[radius > 0.75].mean())
+
+
+def first_guess(blocks: Blocks) -> Array:
+    """Return a colour to start from: white, unless the blocks' power falls steeply."""
+    typical = _typical_power(blocks.power).astype(np.float64)
+    if len(typical) < 15 or _fall(typical, np.hypot(*blocks.frequency)) < 8:
+        return np.ones_like(typical)
+    return typical / typical.mean()
+
+
 def fit_colour(blocks: Blocks, variance: Array) -> Colour:
     """Fit the correlation, given the variance of the noise in each block up to a factor."""
     radius = np.hypot(*blocks.frequency)
     if len(variance) < 50 or len(radius) < 15:
         return white_noise(blocks)
     flat = _flat_spectrum(blocks, variance)
-    fall = flat.power[(radius > 0.2) & (radius < 0.56)].mean() / flat.power[radius > 0.75].mean()
+    fall = _fall(flat.power, radius)
     nothing, floor = np.zeros_like(radius), np.ones_like(radius)
     extras = [[picture] for picture in (nothing, radius**-2.5, radius**-4.0)]
     if flat.rise < 0.15 and fall > 3:
         extras += [[*extra, floor] for extra in extras]
     # Relative errors: sampling, the model's own, and smooth shading in the lowest frequencies.
     error = np.sqrt(4 / flat.n_blocks + 0.08**2 + (0.3 * (radius < 0.2)) ** 2)
+    if fall > 30:  # where blurred noise has died away, the picture's own grain is all there is
+        error += 0.5 * (flat.power < 0.002 * flat.power.max())
     # Under texture everywhere, only a white floor can be told from it.
     fit = _best_fit(blocks.shape, flat.power, error, extras, only_white=flat.rise > 0.45)
 
@@ -139,7 +158,7 @@ def _flat_spectrum(blocks: Blocks, variance: Array) -> _Flat:
     radius = np.hypot(*blocks.frequency)
     black = np.indices(blocks.shape).sum(axis=0).ravel()[1:] % 2 == 0
     power = blocks.power / variance[:, None].astype(np.float32)
-    typical = np.median(power[:: max(1, len(power) // 200)], axis=0) + 1e-20
+    typical = _typical_power(power)
     ends = np.ceil(np.array(_TIERS) * len(power)).astype(int)
     sums = np.zeros((len(ends), len(radius)))
     for half in (black, ~black):

@@ -6,7 +6,7 @@ import numpy as np
 
 from .common import Array
 from .noise_blocks import cut_blocks
-from .noise_colour import STRONG, fit_colour, white_noise
+from .noise_colour import STRONG, first_guess, fit_colour
 from .noise_level import fit_level
 from .noise_model import NoiseModel
 
@@ -16,12 +16,16 @@ def measure_noise(planes: Array) -> NoiseModel:
     blocks = cut_blocks(planes)
     if blocks is None:
         return NoiseModel()
-    line = fit_level(blocks, white_noise(blocks).power)
+    # Each of the two fits needs the other. Plainly white noise needs one round.
+    guess = first_guess(blocks)
+    line = fit_level(blocks, guess)
     colour = fit_colour(blocks, line.at(blocks.mean))
-    if max(colour.correlation) > 0:  # each of the two fits needs the other
+    if np.ptp(guess) or max(colour.correlation):
         line = fit_level(blocks, colour.power)
-        if max(colour.correlation) >= STRONG or colour.factor != 1:
+        if np.ptp(guess) or max(colour.correlation) >= STRONG:
             colour = fit_colour(blocks, line.at(blocks.mean))
+            if max(colour.correlation) < STRONG:  # a strong one corrects the line itself
+                line = fit_level(blocks, colour.power)
     return NoiseModel(
         sigma=sqrt(colour.factor * line.base) * blocks.unit,
         gain=colour.factor * line.gain * blocks.unit,

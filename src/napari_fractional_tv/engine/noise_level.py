@@ -30,20 +30,23 @@ def fit_level(blocks: Blocks, colour: Array) -> Line:
     radius = np.hypot(*blocks.frequency)
     order = np.argsort(-colour * radius**3, kind="stable")
     order = order[np.argsort(colour[order] < 0.02 * colour.max(), kind="stable")]
-    measured, judged = order[: len(order) // 2], np.argsort(radius)[: max(1, len(order) // 4)]
+    # Smooth shading stays in the very lowest frequencies, so those say little about the rest.
+    n = len(order)
+    measured, judged = order[: n // 2], np.argsort(radius)[n // 9 : max(1, 2 * n // 5)]
     measured = np.setdiff1d(measured, judged)
     bands = np.zeros((len(order), 2), np.float32)
     bands[measured, 0] = 1 / colour[measured].sum()
     bands[judged, 1] = 1 / colour[judged].sum()
     noise, structure = (blocks.power @ bands).T.astype(np.float64)
     samples = np.stack([blocks.mean, noise, structure])[:, np.argsort(blocks.mean)]
-    line = _fit(samples, len(measured))
+    pixels = (n + 1) / colour.max()  # independent ones, as far as a block's mean goes
+    line = _fit(samples, len(measured), pixels)
 
     # Clipping at zero also makes the variance fall in the dark, but not along a line.
     clear = ~blocks.floored
     if max(30, 0.03 * len(clear)) < clear.sum() < 0.97 * len(clear):
         lit = samples[:, clear[np.argsort(blocks.mean)]]
-        unclipped = _fit(lit, len(measured))
+        unclipped = _fit(lit, len(measured), pixels)
         ends = np.quantile(lit[0], [0.02, 0.98])
         gained, expected = np.diff(unclipped.at(ends))[0], np.diff(line.at(ends))[0]
         if gained < 0.4 * expected and expected > 0.2 * line.at(ends)[1]:
@@ -51,7 +54,7 @@ def fit_level(blocks: Blocks, colour: Array) -> Line:
     return line
 
 
-def _fit(samples: Array, freedom: int) -> Line:
+def _fit(samples: Array, freedom: int, pixels: float) -> Line:
     """Fit blocks' (mean, noise, structure), sorted by mean."""
     mean = samples[0]
     # Bins of equal count, split further where the few bright blocks lie.
@@ -60,14 +63,17 @@ def _fit(samples: Array, freedom: int) -> Line:
     cuts = [0]
     for cut in np.union1d(ranks, levels):
         if cut - cuts[-1] >= 10 and len(mean) - cut >= 10:
-            cuts.append(cut)
+            # Means that differ by noise alone would show a slope of zero.
+            blur = np.sqrt(samples[1, cuts[-1] : cut].mean() / pixels)
+            if mean[cut] - mean[(cuts[-1] + cut) // 2] > 2 * blur:
+                cuts.append(cut)
     bins = [_summarise(part, freedom) for part in np.split(samples, cuts[1:], axis=1)]
     level, variance, error = np.array(bins).T
     variance = np.maximum(variance, 1e-12)
     dark = min(float(mean[len(mean) // 100]), level[0])
 
     flat, flat_cost = _robust_fit(np.ones((len(bins), 1)), variance, error)
-    if len(bins) >= 3:
+    if len(bins) >= 2:
         design = np.stack([np.ones(len(bins)), level - dark], axis=1)
         (base, gain), cost = _robust_fit(design, variance, error)
         if gain > 0 and cost < flat_cost - 8:
@@ -81,10 +87,10 @@ def _summarise(samples: Array, freedom: int) -> tuple[float, float, float]:
     quarter = len(mean) // 4
     flattest = structure <= np.partition(structure, quarter)[quarter]
     # Keep all that noise alone explains, or sparse photons would be taken for structure.
-    keep = flattest | (structure < 1.7 * np.partition(noise, quarter * 2)[quarter * 2])
+    keep = flattest | (structure < 1.6 * np.partition(noise, quarter * 2)[quarter * 2])
     variance = noise[keep].mean()
     excess = max(structure[keep].mean() / max(variance, 1e-12) - 1, 0)
-    error = np.sqrt(2 / (freedom * keep.sum()) + 0.03**2 + min(0.05 * excess, 1) ** 2)
+    error = np.sqrt(2 / (freedom * keep.sum()) + 0.03**2 + min(0.15 * excess, 1) ** 2)
     return mean[keep].mean(), variance, error
 
 

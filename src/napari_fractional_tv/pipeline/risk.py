@@ -72,6 +72,10 @@ class Risk:
         self._exact = model = Model(couplings=(), alpha=1, weight=1, noise=noise, correction=0)
         self._unit = unit = model.stabiliser.unit
         self._values = model.encode(crops)
+        # Beside a very hot pixel, rounding would drown the probe.
+        flat = self._values.reshape(len(crops), -1)
+        typical = np.median(np.nan_to_num(flat[:, :: max(1, flat.shape[1] // 50)]), axis=1)
+        self._values[np.abs(self._values - typical.reshape(-1, 1, 1, 1, 1)) > 1e4] = np.nan
         gaps = fill_gaps(self._values)
         counted = np.ones(crops.shape) if gaps is None else (~gaps).astype(np.float64)
         self._noisy = np.where(counted > 0, crops, noise.offset).astype(np.float64)

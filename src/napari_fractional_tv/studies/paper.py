@@ -118,11 +118,11 @@ def solvers(images: list[Subject], quick: bool) -> Work[Experiment]:
     """Section 7.2: the four solvers on the four images, at the paper's noise and alpha."""
     jobs: list[Callable[[], Work[Any]]] = []
     for subject in images:
-        sigma, alpha, weight = (10 / 255, 1.6, 8) if subject.smooth else (5 / 255, 1.4, 0.5)
+        sigma, alpha, weight = (10 / 255, 1.6, 4) if subject.smooth else (5 / 255, 1.4, 0.5)
         edges = 60 if subject.smooth else 0.7
         base = replace(_PAPER, alpha=alpha, weight=weight * sigma, edge_weight=edges * sigma)
         for name in SOLVERS:
-            settings = replace(base, solver=name, tol=1e-3 if quick else 1e-4, max_iter=5000)
+            settings = replace(base, solver=name, tol=1e-3 if quick else 2e-5, max_iter=5000)
             jobs.append(
                 partial(_run, subject, sigma, settings, {"image": subject.name, "solver": name})
             )
@@ -131,8 +131,9 @@ def solvers(images: list[Subject], quick: bool) -> Work[Experiment]:
 
 def sensitivity(images: list[Subject], quick: bool) -> Work[Experiment]:
     """Section 7.3: the saddle over lambda and over alpha, under both stopping rules."""
-    subject, sigma = images[1], 10 / 256
-    n = len(subject.image)
+    # At the paper's 256 x 256, the strong rule alone would take most of an hour.
+    n, sigma = 24 if quick else 128, 10 / 256
+    subject = replace(images[1], image=saddle(n))
     lambdas = (3800, 60000) if quick else (400, 1300, 3800, 15000, 60000)
     alphas = (1.1, 1.9) if quick else (1.1, 1.3, 1.5, 1.7, 1.9)
     points = [("lambda", lam, 1.6) for lam in lambdas] + [

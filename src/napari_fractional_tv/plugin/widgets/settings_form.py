@@ -144,6 +144,7 @@ class SettingsForm:
             tooltip="1 is the measured best. Higher is smoother; lower keeps more grain and "
             "detail.",
         )
+        self.strength.native.setToolTip(self.strength.tooltip)  # on its number too
         self.solver = ComboBox(
             label="Solver",
             choices=list(SOLVERS),

@@ -65,7 +65,12 @@ class Task:
         self._timer.setInterval(15)
         self._timer.timeout.connect(self._poll)
         jobs = self._jobs
-        parent.destroyed.connect(lambda: jobs and jobs.pop().cancelled.set())
+
+        def abandon() -> None:
+            while jobs:
+                jobs.pop().cancelled.set()
+
+        parent.destroyed.connect(abandon)
 
     @property
     def running(self) -> bool:

@@ -1,0 +1,114 @@
+import csv
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import tifffile
+
+import napari_fractional_tv as ftv
+
+NAMES = ["=SUM(A1).tif", "célula 1.TIF", "deep/b.tiff"]
+
+
+@pytest.fixture
+def folder(noisy, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in" / "deep").mkdir(parents=True)
+    for k, name in enumerate(NAMES):
+        tifffile.imwrite(tmp_path / "in" / name, noisy[64 * k : 64 * k + 64])
+    for stray in ("Thumbs.db", "._a.tif", "notes.txt"):
+        (tmp_path / "in" / stray).write_text("no image")
+    return tmp_path / "in"
+
+
+def contents(folder):
+    images = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".csv")
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in images}
+
+
+def statuses(*args, **options):
+    return [outcome.status for outcome in ftv.denoise_files(*args, **options)]
+
+
+def test_a_folder_is_mirrored_and_summarised(folder, tmp_path):
+    (folder / "bad.tif").write_text("no image")
+    assert statuses(folder, "out") == ["done", "failed", "done", "done"]
+    assert sorted(contents(tmp_path / "out")) == NAMES
+    assert statuses(folder, "out") == ["skipped", "failed", "skipped", "skipped"]
+    with (tmp_path / "out" / "fractional-tv-summary.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["output"] for row in rows] == ["'=SUM(A1).tif", "bad.tif", *NAMES[1:]]
+    assert (
+        "oise" in rows[0]["noise"]
+        and float(rows[0]["weight"]) > 0
+        and "damaged" in rows[1]["message"]
+    )
+
+
+def test_existing_outputs_need_overwrite(folder, tmp_path):
+    statuses(folder, "out")
+    before = contents(tmp_path / "out")
+    assert statuses(folder, "out", strength=2) == ["failed"] * 3
+    tifffile.imwrite(folder / NAMES[0], np.ones((9, 9), np.uint8))
+    assert statuses(folder, "out") == ["failed", "skipped", "skipped"]
+    assert contents(tmp_path / "out") == before
+    assert statuses(folder, "out", strength=2, overwrite=True) == ["done"] * 3
+    assert not contents(tmp_path / "out").items() & before.items()
+
+
+def test_inputs_are_never_overwritten(folder, tmp_path):
+    before = contents(folder)
+    (tmp_path / "alias").symlink_to(folder)
+    (tmp_path / "hard.tif").hardlink_to(folder / NAMES[0])
+    for source, target in [(folder, folder), (folder, "alias"), (folder / NAMES[0], "hard.tif")]:
+        assert set(statuses(source, target, overwrite=True)) == {"failed"}
+    assert contents(folder) == before
+    statuses(folder / NAMES[0], "a.zarr")
+    assert statuses("a.zarr", "a.zarr/inner.zarr", overwrite=True) == ["failed"]
+    assert statuses(folder / NAMES[1], "a.zarr", overwrite=True) == ["done"]
+
+
+def test_an_output_folder_inside_the_input_is_not_read_back(folder):
+    statuses(folder, folder / "out")
+    assert statuses(folder, folder / "out") == ["skipped"] * 3
+
+
+def test_two_inputs_never_share_an_output(folder, tmp_path):
+    (folder / "b.tiff").write_bytes((folder / NAMES[0]).read_bytes())
+    assert statuses([folder / "b.tiff", folder / "deep" / "b.tiff"], "out") == ["done"] * 2
+    assert sorted(contents(tmp_path / "out")) == ["deep/b.tiff", "in/b.tiff"]
+    (folder / "B.tif").write_bytes((folder / NAMES[0]).read_bytes())
+    assert (
+        statuses([folder / "b.tiff", folder / "B.tif"], "more", format="ome-tiff") == ["failed"] * 2
+    )
+    with pytest.raises(ValueError, match="Give a folder"):
+        ftv.denoise_files(folder, "one.tif")
+
+
+KILLED_MID_WRITE = """
+import os, signal
+import napari_fractional_tv as ftv
+from napari_fractional_tv.files import tiff_writer
+
+store, calls = tiff_writer.store, []
+
+def dying(data, put):
+    calls.append(1)
+    if len(calls) == 2:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return store(data, put)
+
+tiff_writer.store = dying
+ftv.denoise_files("in", "out")
+"""
+
+
+def test_a_killed_batch_resumes_with_identical_results(folder, tmp_path):
+    assert subprocess.run([sys.executable, "-c", KILLED_MID_WRITE]).returncode == -9
+    left = contents(tmp_path / "out")
+    assert [name for name in left if not name.startswith(".")] == NAMES[:1]
+    assert len(left) == 2
+    assert statuses("in", "out") == ["skipped", "done", "done"]
+    statuses("in", "whole")
+    assert contents(tmp_path / "out") == contents(tmp_path / "whole")

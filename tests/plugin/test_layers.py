@@ -1,0 +1,134 @@
+import dask.array as da
+import numpy as np
+import pytest
+import tifffile
+from napari.components import ViewerModel
+
+import napari_fractional_tv as ftv
+from napari_fractional_tv.plugin.layers import layer_axes, layer_spacing
+
+
+@pytest.fixture
+def model():
+    return ViewerModel()
+
+
+def test_a_result_keeps_its_sources_place_and_look(model, noisy):
+    source = model.add_image(
+        noisy,
+        scale=(2, 3),
+        translate=(5, -7),
+        rotate=20,
+        shear=[0.3],
+        affine=[[1, 0.1, 4], [0, 2, 1], [0, 0, 1]],
+        units=("um", "nm"),
+        axis_labels=("y", "x"),
+        colormap="magenta",
+        contrast_limits=(10, 150),
+    )
+    result = ftv.denoise_layer(model, source, strength=1.5)
+    np.testing.assert_array_equal(result.data, ftv.denoise(noisy, strength=1.5))
+    for name in ("scale", "translate", "rotate", "shear", "contrast_limits"):
+        np.testing.assert_allclose(getattr(result, name), getattr(source, name), atol=1e-12)
+    np.testing.assert_allclose(result.data_to_world((9, 4)), source.data_to_world((9, 4)))
+    assert (result.units, result.axis_labels, result.colormap.name) == (
+        source.units,
+        ("y", "x"),
+        "magenta",
+    )
+    assert result.metadata["settings"].strength == 1.5
+    assert result.metadata["metrics"]["removed_rms"] == pytest.approx(20, rel=0.15)
+
+
+def test_the_overlay_follows_selection_and_slice(model, picture):
+    text = model.canvas.overlays.text
+    text.text = "my own"
+    clean = model.add_image(np.stack([picture[:64, :64]] * 5), axis_labels=("t", "y", "x"))
+    grain = ftv.add_noise(0 * clean.data, 1, seed=0) * np.arange(10, 20, 2)[:, None, None]
+    source = model.add_image(clean.data + grain, name="<b>$x$", axis_labels=("t", "y", "x"))
+    scored, blind = ftv.denoise_layer(model, source, clean), ftv.denoise_layer(model, source)
+    assert text.visible and "Estimated noise" in text.text and "PSNR" not in text.text
+    model.layers.selection.active = scored
+    for k in (0, 4):
+        model.dims.set_current_step(0, k)
+        assert text.text.startswith(f"<b>$x$ denoised (slice {k})")
+        assert f"{ftv.psnr(scored.data[k], clean.data[k]):.2f} dB" in text.text
+        assert "SNR" in text.text and "SSIM" in text.text
+    model.layers.remove(source)
+    model.layers.selection.active = blind
+    assert "all slices" in text.text
+    model.layers.selection.active = clean
+    assert (text.text, text.visible) == ("my own", False)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_multiscale_stays_multiscale(lazy, model, noisy):
+    levels = [noisy[:255], noisy[:255:2, ::2], noisy[:255:4, ::4]]
+    source = model.add_image(
+        [da.from_array(x, 64) for x in levels] if lazy else levels, multiscale=True
+    )
+    result = ftv.denoise_layer(model, source)
+    assert [level.shape for level in result.data] == [level.shape for level in levels]
+    assert isinstance(result.data[0], da.Array) == lazy
+    np.testing.assert_array_equal(result.data[0], ftv.denoise(levels[0]))
+    assert np.diff(np.asarray(result.data[1])).std() < np.diff(levels[1]).std()
+
+
+@pytest.mark.parametrize(
+    ("lazy", "output", "kind"),
+    [(True, "auto", da.Array), (True, "memory", np.ndarray), (False, "lazy", da.Array)],
+)
+def test_lazy_or_in_memory_on_request(lazy, output, kind, model, noisy):
+    stack = noisy.reshape(4, 64, 256)
+    result = ftv.denoise_layer(
+        model, model.add_image(da.from_array(stack) if lazy else stack), output=output
+    )
+    assert isinstance(result.data, kind)
+    np.testing.assert_array_equal(result.data, ftv.denoise(stack))
+    assert "slice" in model.canvas.overlays.text.text
+
+
+def test_axes_and_spacing_come_from_the_layer(model):
+    stack = np.zeros((3, 20, 20, 3), np.uint8)
+    assert layer_axes(model.add_image(stack, rgb=True)) == "CYXS"
+    assert layer_axes(model.add_image(stack, rgb=False)) == "CZYX"
+    layer = model.add_image(
+        stack[..., 0], axis_labels=("Z", "y", "x"), scale=(0.5, 100, 100), units=("um", "nm", "nm")
+    )
+    assert layer_axes(layer) == "ZYX"
+    assert layer_spacing(layer, "ZYX") == pytest.approx((500, 100, 100))
+
+
+def test_axes_and_spacing_come_from_the_file_when_the_reader_drops_them(model, tmp_path):
+    metadata = {"axes": "TZYX", "unit": "um", "spacing": 0.5}
+    tifffile.imwrite(
+        tmp_path / "a.tif",
+        np.zeros((2, 5, 20, 20), np.uint8),
+        imagej=True,
+        resolution=(10, 10),
+        metadata=metadata,
+    )
+    (layer,) = model.open(tmp_path / "a.tif", plugin="napari")
+    assert layer_axes(layer) == "TZYX"
+    assert layer_spacing(layer, "TZYX") == pytest.approx((1, 0.5, 0.1, 0.1))
+
+
+def test_unsuitable_layers_are_explained(model, noisy):
+    with pytest.raises(TypeError, match="image layer"):
+        ftv.denoise_layer(model, model.add_labels(np.zeros((4, 4), int)))
+    with pytest.raises(ValueError, match="reference has shape"):
+        ftv.denoise_layer(model, model.add_image(noisy), model.add_image(noisy[1:]))
+
+
+@pytest.mark.parametrize(
+    ("key", "shape"),
+    [
+        ("paraboloid", (256, 256)),
+        ("saddle", (256, 256)),
+        ("stack", (24, 192, 192)),
+        ("cell", (660, 550)),
+    ],
+)
+def test_samples(key, shape, model):
+    (layer,) = model.open_sample("napari-fractional-tv", key)
+    assert layer.data.shape == shape and np.ptp(layer.data) > 0

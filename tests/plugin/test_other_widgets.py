@@ -1,0 +1,86 @@
+import re
+
+import numpy as np
+import pytest
+import tifffile
+
+import napari_fractional_tv as ftv
+from napari_fractional_tv.plugin.widgets.denoise import denoise_widget_of
+from napari_fractional_tv.studies.surfaces import paraboloid
+
+
+@pytest.mark.parametrize("scored", [True, False])
+def test_boundary(scored, viewer, dock, press):
+    clean = viewer.add_image(paraboloid(128))
+    source = viewer.add_image(ftv.add_noise(clean.data, 0.06, seed=0), name="z")
+    widget = dock("Boundary regularization")
+    widget.reference.value = clean if scored else None
+    press(widget, "Regularize boundary")
+    assert [layer.name for layer in viewer.layers[2:]] == [
+        "z lifting",
+        "z remainder",
+        "z non-treated",
+        "z treated",
+    ]
+    np.testing.assert_allclose(viewer.layers[2].data + viewer.layers[3].data, source.data)
+    treated, plain = map(float, re.findall(r"\d+\.\d+", widget.scores.value))
+    assert treated > plain + 5 if scored else treated < plain
+
+
+@pytest.mark.parametrize("study", ["solvers", "models"])
+def test_compare(study, viewer, dock, press, answer, qtbot, noisy, picture, tmp_path):
+    clean = viewer.add_image(np.stack([picture] * 2))
+    source = viewer.add_image(np.stack([noisy] * 2))
+    widget = dock("Compare")
+    qtbot.wait(50)
+    viewer.scene.camera.zoom *= 7
+    widget.reference.value, widget.study.value = clean, study
+    press(widget, "Run")
+    first = viewer.layers[2]
+    assert len(viewer.layers) == 6 and first.data.shape[1] < 60
+    y, x = first.translate[1:].astype(int)
+    truth = picture[y : y + first.data.shape[1], x : x + first.data.shape[2]]
+    assert widget.table.native.item(0, 2).text() == f"{ftv.psnr(first.data[0], truth):.2f}"
+
+    press(widget, "Draw line")
+    assert viewer.layers.selection.active.mode == "add_line"
+    z = source.world_to_data(viewer.dims.point)[0]
+    widget.line.add_lines([[[z, y + 3, x], [z, y + 3, x + 20]]])
+    errors = widget.profiles.canvas.figure.axes[1].lines[0].get_ydata()
+    np.testing.assert_allclose(errors, (first.data[0] - truth)[3, :21], atol=1e-4)
+
+    assert max(widget.figure.canvas.figure.get_facecolor()[:3]) < 0.3
+    viewer.theme = "light"
+    assert min(widget.figure.canvas.figure.get_facecolor()[:3]) > 0.8
+    answer(tmp_path / "table")
+    press(widget, "Save CSV...")
+    assert len((tmp_path / "table.csv").read_text().splitlines()) == 5
+
+
+@pytest.mark.parametrize("parameter", ["strength", "weight", "alpha"])
+def test_sweep_and_send(parameter, viewer, dock, press, noisy):
+    source = viewer.add_image(noisy[:64, :64], scale=(2, 3), rotate=15)
+    widget = dock("Compare")
+    widget.study.value, widget.scope.value = parameter, "Whole layer"
+    press(widget, "Run")
+    layer = viewer.layers[-1]
+    assert layer.data.shape == (9, 64, 64) and viewer.dims.current_step[0] == widget.sweep.best
+    np.testing.assert_allclose(layer.data_to_world((0, 5, 8))[1:], source.data_to_world((5, 8)))
+    viewer.dims.set_current_step(0, 7)
+    press(widget, "Send to Denoise")
+    assert denoise_widget_of(viewer).typed_settings()[parameter] == widget.sweep.values[7]
+
+
+def test_batch(viewer, dock, press, noisy, tmp_path):
+    (tmp_path / "in").mkdir()
+    tifffile.imwrite(tmp_path / "in" / "<b>a.tif", noisy)
+    (tmp_path / "in" / "bad.tif").write_text("no image")
+    dock("Denoise").form.strength.value = 2
+    widget = dock("Batch")
+    widget.input.value, widget.output.value = tmp_path / "in", tmp_path / "out"
+    press(widget, "Run batch")
+    assert widget.status.value == "1 done, 0 skipped, 1 failed"
+    assert widget.table.native.item(0, 0).text() == "<b>a.tif"
+    np.testing.assert_array_equal(
+        tifffile.imread(tmp_path / "out" / "<b>a.tif"), ftv.denoise(noisy, strength=2)
+    )

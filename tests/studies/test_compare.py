@@ -1,0 +1,61 @@
+import csv
+
+import numpy as np
+import pytest
+from skimage.metrics import structural_similarity
+
+import napari_fractional_tv as ftv
+
+CROP = np.s_[90:138, 40:88]
+
+
+def test_solvers_agree_and_the_table_saves(noisy, picture, tmp_path):
+    done = ftv.compare_solvers(noisy[CROP], picture[CROP], weight=14)
+    assert np.ptp([row["psnr"] for row in done.table]) < 0.1
+    expected = structural_similarity(
+        done.runs[0].image.astype(float), picture[CROP], data_range=np.ptp(picture[CROP])
+    )
+    assert done.table[0]["ssim"] == pytest.approx(expected, abs=1e-5)
+    done.save_csv(tmp_path / "t.csv")
+    rows = list(csv.DictReader((tmp_path / "t.csv").read_text().splitlines()))
+    assert [row["name"] for row in rows] == [
+        "split-bregman",
+        "forward-backward",
+        "nesterov",
+        "fista",
+    ]
+    assert len(done.plot_convergence().axes[0].lines) == 4
+    errors = done.plot_profiles([(5, 0), (5, 47)]).axes[1].lines[0].get_ydata()
+    np.testing.assert_allclose(errors, (done.runs[0].image - picture[CROP])[5], atol=1e-4)
+
+
+@pytest.mark.parametrize("scored", [True, False])
+def test_every_model_is_tuned_with_or_without_a_reference(scored, noisy, picture):
+    done = ftv.compare_models(noisy[CROP], picture[CROP] if scored else None)
+    assert [run.name for run in done.runs] == ["Fractional TV", "TV", "TGV", "Mean curvature"]
+    for run in done.runs:
+        assert ftv.psnr(run.image, picture[CROP]) > ftv.psnr(noisy[CROP], picture[CROP]) + 3.5
+        assert np.isfinite(run.history).any()
+    assert (done.table[0]["psnr"] is not None) == scored
+
+
+@pytest.mark.parametrize("parameter", ["strength", "weight", "alpha"])
+def test_the_risk_estimate_follows_the_true_error(parameter, noisy, picture, rms):
+    blind = ftv.sweep(noisy, parameter)
+    errors = [rms(image, picture) for image in blind.images]
+    np.testing.assert_allclose(blind.scores, errors, rtol=0.12)
+    assert errors[blind.best] < 1.03 * min(errors)
+    np.testing.assert_array_equal(ftv.denoise(noisy, **blind.settings[2]), blind.images[2])
+
+
+def test_sweep_with_a_reference(noisy, picture):
+    done = ftv.sweep(noisy, "weight", [1, 14, 200], picture)
+    assert (done.measure, done.best) == ("psnr", 1)
+    assert done.plot().axes[0].get_ylabel() == "PSNR (dB)"
+
+
+def test_unsuitable_input_is_explained(noisy):
+    with pytest.raises(ValueError, match="one channel"):
+        ftv.compare_solvers(np.stack([noisy] * 2))
+    with pytest.raises(ValueError, match="reference has shape"):
+        ftv.sweep(noisy, "alpha", reference=noisy[1:])
