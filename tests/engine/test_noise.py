@@ -111,3 +111,9 @@ def test_values_below_the_offset_come_back():
     stabiliser = Stabiliser(ftv.NoiseModel(gain=3, offset=100, sigma=2))
     padding = np.array([-50.0, 0, 90])
     np.testing.assert_allclose(stabiliser.inverse(stabiliser.forward(padding)), padding, atol=1e-6)
+
+
+def test_blurred_texture_is_not_taken_for_photon_noise(rng):
+    clean, grain = data.brick()[:256, :256], gaussian_filter(rng.standard_normal((256, 256)), 1)
+    noise = ftv.estimate_noise(clean + 20 * grain / grain.std())
+    np.testing.assert_allclose(np.sqrt(noise.variance([90, 180])), 20, rtol=0.15)

@@ -66,10 +66,10 @@ def test_gaps_stay_and_do_not_spread(weight, noisy, rms):
 
 def test_a_hot_pixel_spoils_nothing_else(noisy, rms):
     image = noisy.copy()
-    image[100, 100] = 1e9
+    image[100, 100] = 65535
     far = np.ones(image.shape, bool)
     far[90:111, 90:111] = False
-    assert rms(ftv.denoise(image)[far], ftv.denoise(noisy)[far]) < 2
+    assert rms(ftv.denoise(image)[far], ftv.denoise(noisy)[far]) < 0.2
 
 
 def test_views_memmaps_and_xarray(noisy, tmp_path):

@@ -34,14 +34,17 @@ class Adaptation:
     """Filters for one tile shape, as multipliers in the derivative's eigenbasis."""
 
     precision: Array
+    #: Ordinary differences: a fractional order would carry a hot pixel along its row and column.
+    gradient: Derivative
     pilot: Array
     spread: Array
     #: |D pilot| of noise alone, where the weight has its nominal value.
     calm: float
     edge: float
 
-    def weights(self, noisy: Array, derivative: Derivative, weight: float) -> Array:
+    def weights(self, noisy: Array, weight: float) -> Array:
         """Return a weight for each pixel: full where the picture is flat, less at structure."""
+        derivative = self.gradient
         pilot = derivative.synthesise(derivative.analyse(noisy) * self.pilot)
         activity = derivative.analyse(magnitude(derivative(pilot)))
         activity = np.abs(derivative.synthesise(activity * self.spread))
@@ -71,10 +74,15 @@ def adaptation(
         np.exp(-squared * np.interp(alpha, (1.0, 1.25), widths) ** 2 / 2)
         for widths in ((0.65, 1.1), (1.0 * planar, 3.0 * planar))
     )
-    symbols = [
-        c**2 * (2 * np.sin(w / 2)) ** (2 * alpha) for c, w in zip(couplings, angles, strict=True)
-    ]
+    symbols = [c**2 * (2 * np.sin(w / 2)) ** 2 for c, w in zip(couplings, angles, strict=True)]
     calm = float(np.sqrt(np.mean(reduce(np.add.outer, symbols) * pilot**2 * power)))
     # Denormal numbers would slow the matrix products tenfold.
     pilot, spread = (np.where(f > 1e-8, f, 0).astype(dtype) for f in (pilot, spread))
-    return Adaptation(precision.astype(dtype), pilot, spread, calm, float(EDGE * planar**0.5))
+    return Adaptation(
+        precision.astype(dtype),
+        Derivative(shape, 1.0, couplings=couplings, dtype=dtype),
+        pilot,
+        spread,
+        calm,
+        float(EDGE * planar**0.5),
+    )

@@ -114,8 +114,8 @@ def fit_colour(blocks: Blocks, variance: Array) -> Colour:
     # A smooth, even texture can pass for noise. It gives itself away by standing on a white
     # floor, by fitting badly, or by being all that the image holds.
     total = fit.coloured + fit.floor
-    everything = total * variance.mean() > 0.5 * (blocks.mean.var() + blocks.power.mean())
-    doubtful = fit.floor > 0.01 * total or fit.misfit > 6 * len(radius) or everything
+    everything = total * variance.mean() > 0.75 * (blocks.mean.var() + blocks.power.mean())
+    doubtful = fit.floor > 0.03 * total or fit.misfit > 8 * len(radius) or everything
     if fit.floor > 0.3 * total or longest > (0.8 if doubtful else 0.92):
         return white_noise(blocks)
     return fit.colour()

@@ -28,25 +28,27 @@ def fit_level(blocks: Blocks, colour: Array) -> Line:
     frequencies, whose noise is independent, tell which blocks are free of structure.
     """
     radius = np.hypot(*blocks.frequency)
-    order = np.argsort(-colour * radius**3, kind="stable")
-    order = order[np.argsort(colour[order] < 0.02 * colour.max(), kind="stable")]
+    n = len(radius)
     # Smooth shading stays in the very lowest frequencies, so those say little about the rest.
-    n = len(order)
-    measured, judged = order[: n // 2], np.argsort(radius)[n // 9 : max(1, 2 * n // 5)]
-    measured = np.setdiff1d(measured, judged)
-    bands = np.zeros((len(order), 2), np.float32)
+    usable = np.argsort(radius, kind="stable")[n // 9 :]
+    ranked = usable[np.argsort(-(colour * radius**3)[usable], kind="stable")]
+    blurred = colour.max() > 10 * colour.min()
+    measured, judged = np.split(ranked, [max(1, int((0.35 if blurred else 0.55) * len(ranked)))])
+    bands = np.zeros((n, 2), np.float32)
     bands[measured, 0] = 1 / colour[measured].sum()
-    bands[judged, 1] = 1 / colour[judged].sum()
+    bands[judged, 1] = 1 / (len(judged) * np.maximum(colour[judged], 0.02 * colour.max()))
     noise, structure = (blocks.power @ bands).T.astype(np.float64)
     samples = np.stack([blocks.mean, noise, structure])[:, np.argsort(blocks.mean)]
+    freedom = colour[measured].sum() ** 2 / (colour[measured] ** 2).sum()
+    doubt = 2.0 * blurred  # texture can have the very spectrum of blurred noise
     pixels = (n + 1) / colour.max()  # independent ones, as far as a block's mean goes
-    line = _fit(samples, len(measured), pixels)
+    line = _fit(samples, freedom, pixels, doubt)
 
     # Clipping at zero also makes the variance fall in the dark, but not along a line.
     clear = ~blocks.floored
     if max(30, 0.03 * len(clear)) < clear.sum() < 0.97 * len(clear):
         lit = samples[:, clear[np.argsort(blocks.mean)]]
-        unclipped = _fit(lit, len(measured), pixels)
+        unclipped = _fit(lit, freedom, pixels, doubt)
         ends = np.quantile(lit[0], [0.02, 0.98])
         gained, expected = np.diff(unclipped.at(ends))[0], np.diff(line.at(ends))[0]
         if gained < 0.4 * expected and expected > 0.2 * line.at(ends)[1]:
@@ -54,7 +56,7 @@ def fit_level(blocks: Blocks, colour: Array) -> Line:
     return line
 
 
-def _fit(samples: Array, freedom: int, pixels: float) -> Line:
+def _fit(samples: Array, freedom: float, pixels: float, doubt: float) -> Line:
     """Fit blocks' (mean, noise, structure), sorted by mean."""
     mean = samples[0]
     # Bins of equal count, split further where the few bright blocks lie.
@@ -67,7 +69,7 @@ def _fit(samples: Array, freedom: int, pixels: float) -> Line:
             blur = np.sqrt(samples[1, cuts[-1] : cut].mean() / pixels)
             if mean[cut] - mean[(cuts[-1] + cut) // 2] > 2 * blur:
                 cuts.append(cut)
-    bins = [_summarise(part, freedom) for part in np.split(samples, cuts[1:], axis=1)]
+    bins = [_summarise(part, freedom, doubt) for part in np.split(samples, cuts[1:], axis=1)]
     level, variance, error = np.array(bins).T
     variance = np.maximum(variance, 1e-12)
     dark = min(float(mean[len(mean) // 100]), level[0])
@@ -81,7 +83,7 @@ def _fit(samples: Array, freedom: int, pixels: float) -> Line:
     return Line(0.0, dark, flat[0])
 
 
-def _summarise(samples: Array, freedom: int) -> tuple[float, float, float]:
+def _summarise(samples: Array, freedom: float, doubt: float) -> tuple[float, float, float]:
     """Return a bin's intensity, its noise variance and the relative error of that."""
     mean, noise, structure = samples
     quarter = len(mean) // 4
@@ -90,7 +92,12 @@ def _summarise(samples: Array, freedom: int) -> tuple[float, float, float]:
     keep = flattest | (structure < 1.6 * np.partition(noise, quarter * 2)[quarter * 2])
     variance = noise[keep].mean()
     excess = max(structure[keep].mean() / max(variance, 1e-12) - 1, 0)
-    error = np.sqrt(2 / (freedom * keep.sum()) + 0.03**2 + min(0.15 * excess, 1) ** 2)
+    # Noise is equally strong in all blocks of one brightness. Any further spread is texture.
+    low, high = np.quantile(noise, [0.25, 0.75]) + 1e-12 if doubt else (1, 1)
+    uneven = max((np.log(high / low) / 1.35) ** 2 - 2 / freedom, 0)
+    error = np.sqrt(
+        2 / (freedom * keep.sum()) + 0.03**2 + min(0.15 * excess, 1) ** 2 + doubt**2 * uneven
+    )
     return mean[keep].mean(), variance, error
 
 

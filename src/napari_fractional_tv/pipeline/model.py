@@ -109,7 +109,7 @@ class Model:
         if self.noise is None:
             return Problem(noisy, derivative, self.weight, self.ratio, bounds)
         filters = adaptation(shape, self.couplings, self.alpha, self.noise, dtype)
-        weights = filters.weights(noisy, derivative, self.weight)
+        weights = filters.weights(noisy, self.weight)
         return Problem(noisy, derivative, weights, self.ratio, bounds, filters.precision)
 
     def _level(self, bound: float) -> float:
