@@ -1,0 +1,65 @@
+"""Peak memory, each job in a fresh process: python benchmarks/memory.py"""
+
+import resource
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+from common import line, noisy_image
+
+import napari_fractional_tv as ftv
+from napari_fractional_tv.engine.common import finish
+from napari_fractional_tv.files.formats import write
+from napari_fractional_tv.files.series import Series
+
+
+def peak():
+    """Return this process's peak resident memory in MB, the interpreter included."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
+
+
+def in_memory(block, repeats):
+    image = np.tile(noisy_image(*block), repeats)
+    result = ftv.denoise(image)
+    return image.shape, (image.nbytes + result.nbytes) / 1e6, peak()
+
+
+def make_movie(path, frames):
+    frame = (noisy_image(1024, 1024) * 1000 + 1000).astype(np.uint16)
+    movie = da.broadcast_to(frame, (frames, *frame.shape), chunks=(1, -1, -1))
+    finish(write(path, [Series(data=movie, axes="TYX")]))
+
+
+def with_dask(path):
+    ftv.denoise(da.from_zarr(path / "0"), axes="TYX").to_zarr(path.with_name("dask.zarr"))
+    return peak()
+
+
+def with_command(path):
+    (outcome,) = ftv.denoise_files(path, path.with_name("command.zarr"))
+    assert outcome.status == "done", outcome.message
+    return peak()
+
+
+def fresh(function, *arguments):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+if __name__ == "__main__":
+    line("in memory", "input + output (MB)", "peak (MB)", "beyond (MB)")
+    for job in (((512, 512), (16, 16)), ((32, 128, 128), (4, 4, 4))):
+        shape, arrays, top = fresh(in_memory, *job)
+        line(shape, round(arrays), round(top), round(top - arrays))
+    line("frames of 1024^2", "peak with to_zarr (MB)", "peak with denoise_files (MB)")
+    for frames in (130, 1300):  # both above the size from which files are streamed
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "movie.zarr"
+            fresh(make_movie, path, frames)
+            line(frames, round(fresh(with_dask, path)), round(fresh(with_command, path)))

@@ -1,0 +1,94 @@
+"""Speed, as ratios within one run: python benchmarks/speed.py [PART...]"""
+
+import sys
+from functools import partial
+from unittest.mock import patch
+
+import numpy as np
+from common import SIGMA, bm3d_or_none, line, medians, noisy_image, rms
+from skimage.restoration import calibrate_denoiser, denoise_tv_chambolle
+
+import napari_fractional_tv as ftv
+from napari_fractional_tv.pipeline import tiles
+
+WEIGHT = 0.8 * SIGMA
+
+
+def plain():
+    line("shape", "ours (ms)", "scikit-image (ms)", "ratio", "from converged (sigma RMS)")
+    for shape, repeats in (((512, 512), 21), ((2048, 2048), 5), ((64, 256, 256), 5)):
+        image = noisy_image(*shape)
+        ours = partial(ftv.denoise, image, weight=WEIGHT)
+        a, b = medians(ours, partial(denoise_tv_chambolle, image, weight=WEIGHT), repeats=repeats)
+        line(shape, 1e3 * a, 1e3 * b, a / b, f"{rms(ours(), ours(tol=1e-3)) / SIGMA:.3f}")
+
+
+def automatic():
+    image = noisy_image(512, 512)
+    weights = {"weight": (SIGMA * np.geomspace(0.25, 3, 8)).tolist()}
+    ours = partial(ftv.denoise, image)
+    line("peer", "ours (ms)", "peer (ms)", "ratio")
+    a, b = medians(
+        ours, lambda: calibrate_denoiser(image, denoise_tv_chambolle, weights)(image), repeats=11
+    )
+    line("calibrate_denoiser, then its denoiser", 1e3 * a, 1e3 * b, a / b)
+    a, b = medians(
+        ours, partial(calibrate_denoiser, image, denoise_tv_chambolle, weights), repeats=11
+    )
+    line("calibrate_denoiser alone", 1e3 * a, 1e3 * b, a / b)
+    if bm3d := bm3d_or_none():
+        a, b = medians(ours, partial(bm3d, image, SIGMA), repeats=3)
+        line("bm3d", 1e3 * a, 1e3 * b, f"1/{b / a:.0f}")
+
+
+def seams():
+    line("shape", "weight (sigma)", "tiled - whole (sigma RMS)", "largest (sigma)")
+    for shape in ((1024, 1024), (40, 160, 160)):
+        image = noisy_image(*shape)
+        for weight in (0.8, 2.0, 8.0, "auto"):
+            tiled = ftv.solve(image, weight=weight if weight == "auto" else weight * SIGMA)
+            with patch.object(tiles, "tile_axis", lambda n, *_: tiles.Tiling(n, [0], [0, n])):
+                error = (tiled.image - ftv.denoise(image, **tiled.settings)) / SIGMA
+            line(shape, weight, f"{rms(error, 0):.4f}", float(np.abs(error).max()))
+
+
+def scaling():
+    small, large = noisy_image(1024, 1024), noisy_image(3238, 3238)
+    line("weight", "1024^2 (ms)", "3238^2 (ms)", "ratio")
+    for weight in (WEIGHT, "auto"):
+        a, b = medians(*(partial(ftv.denoise, x, weight=weight) for x in (small, large)), repeats=5)
+        line(weight, 1e3 * a, 1e3 * b, b / a)
+
+
+def solvers():
+    """Each gets the loosest tolerance that brings it within 0.02 sigma of the minimiser."""
+    image = noisy_image(512, 512)
+    exact = ftv.denoise(image, weight=WEIGHT, tol=1e-5)
+    each = {name: name for name in ("split-bregman", "forward-backward", "nesterov", "fista")}
+    each["split-bregman, cg"] = ftv.SplitBregman(u_step="cg")
+    runs = {}
+    for name, solver in each.items():
+        for tol in np.geomspace(1, 1e-4, 25):
+            runs[name] = partial(
+                ftv.solve, image, weight=WEIGHT, solver=solver, tol=tol, noise=SIGMA
+            )
+            if rms(runs[name]().image, exact) < 0.02 * SIGMA:
+                break
+    times = medians(*runs.values(), repeats=5)
+    line("solver", "iterations", "error (sigma RMS)", "ms", "ratio")
+    for (name, run), seconds in zip(runs.items(), times, strict=True):
+        result = run()
+        line(
+            name,
+            result.iterations,
+            f"{rms(result.image, exact) / SIGMA:.3f}",
+            1e3 * seconds,
+            seconds / times[0],
+        )
+
+
+if __name__ == "__main__":
+    for part in (plain, automatic, seams, scaling, solvers):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            print(f"\n{part.__name__}")
+            part()
