@@ -17,6 +17,7 @@ from .settings import Choice, Settings
 DEPTH = 16
 _WEIGHT_STEP = 1.5
 _WEIGHTS = (0.1, 20.0)
+_HEAVY = 0.75
 _ALPHAS = (1.0, 1.25, 1.6)
 _COUPLINGS = (0.0, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.5, 2.5)
 _SEARCH_TOL = 0.3
@@ -28,14 +29,16 @@ def couplings(shape: tuple[int, ...], t: float, z: float) -> tuple[float, ...]:
     return tuple(c if n > 1 else 0.0 for n, c in zip(shape, wanted, strict=True))
 
 
-def risk_of(patches: Array, noise: NoiseModel, image_pixels: int) -> Risk:
+def risk_of(patches: Array, noise: NoiseModel, image_pixels: int, wide: bool = False) -> Risk:
     """Return the risk estimate on crops of `patches`. A larger image can afford more of them."""
     planes = prod(patches.shape[1:3])
-    side = 40 if planes == 1 else 32 if planes <= DEPTH else 16
+    side = (80 if wide else 40) if planes == 1 else 32 if planes <= DEPTH else 16
     height = min(side, patches.shape[-2])
     width = min(max(side, 8 * side // height), patches.shape[-1])
     pixels = int(np.clip(image_pixels // 16, 32_000, 128_000))
-    pixels = int(pixels * min(noise_unit(noise) ** 2, 4))  # correlated pixels each tell less
+    pixels = int(
+        pixels * (5 if wide else min(noise_unit(noise) ** 2, 4))
+    )  # correlated ones tell less
     if planes > 1:
         pixels = max(pixels, 200_000 if planes <= DEPTH else 400_000)
     with np.errstate(all="ignore"):
@@ -51,6 +54,7 @@ class _Search:
     ) -> None:
         self._risk, self._shape, self._settings = risk, shape, settings
         self.best = start
+        self.tol: float | None = _SEARCH_TOL
         self._scores: dict[Choice, Score] = {}
 
     def risks(self, choices: list[Choice]) -> Work[list[float]]:
@@ -62,7 +66,7 @@ class _Search:
                 weight=choice.weight,
                 noise=choice.noise,
                 derivative=self._settings.derivative,
-                tol=_SEARCH_TOL,
+                tol=self.tol,
             )
             for choice in new
         ]
@@ -155,6 +159,12 @@ def choose(
         return replace(start, weight=0.0)
     search = _Search(risk_of(patches, noise, image_pixels), shape, start, settings)
     factor, extra = yield from stage(search.weight(), 0, 0)
+    if heavy := search.best.weight * factor > _HEAVY and prod(shape[:2]) == 1:
+        # Heavy smoothing reaches past small crops, and leaves an error too small to read on few.
+        start = replace(search.best, weight=search.best.weight * factor)
+        search = _Search(risk_of(patches, noise, image_pixels, wide=True), shape, start, settings)
+        search.tol = None
+        factor, extra = yield from stage(search.weight(), 0, 0)
     for name in free:
         apart = search.best, factor, extra
         for done in (0.2, 0.5):
@@ -166,7 +176,9 @@ def choose(
         if with_it > without - 0.01 * abs(without):  # planes are mixed only for a clear gain
             search.best, factor, extra = apart
     if settings.alpha == "auto":
-        yield from stage(search.alpha(), 0.7, 1)
+        yield from stage(search.alpha(), 0.7, 0.9)
+        if heavy:  # the best weight then depends more on alpha
+            factor, extra = yield from stage(search.weight(), 0.9, 0.9)
     best = search.best
     correction = max(0.0, search.correction(best) + extra)
     return replace(best, weight=round(best.weight * factor, 3), correction=round(correction, 3))
