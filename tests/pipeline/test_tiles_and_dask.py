@@ -16,7 +16,8 @@ import napari_fractional_tv as ftv
 from napari_fractional_tv.engine.common import finish
 from napari_fractional_tv.pipeline import lazy, tiles
 from napari_fractional_tv.pipeline.plan import planning
-from napari_fractional_tv.pipeline.run import region_of, solving
+from napari_fractional_tv.pipeline.run import glimpse, region_of, solving
+from napari_fractional_tv.studies.surfaces import fluorescence_stack
 
 
 @given(st.integers(1, 3000), st.integers(1, 40))
@@ -74,6 +75,16 @@ def test_lazy_equals_memory_whatever_the_chunks(shape, chunks, settings, noisy, 
     np.testing.assert_array_equal(result.compute(), expected, strict=True)
     in_memory = finish(solving(chunked, ftv.Settings(**settings), lazy=False)).image
     np.testing.assert_array_equal(in_memory, expected, strict=True)
+
+
+@pytest.mark.parametrize("plane", [0, 17])
+def test_a_glimpse_of_a_stack_is_within_the_tiles_tolerance(plane, rms):
+    stack = ftv.add_noise(fluorescence_stack((32, 48, 48)), 5, seed=0)
+    result = ftv.solve(stack)
+    assert result.settings.z_coupling > 0
+    plan = finish(planning(stack, result.settings))
+    seen = finish(glimpse(stack, plan, (slice(plane, plane + 1), slice(0, 48), slice(0, 48))))
+    assert 0 < rms(seen[0], result.image[plane]) < 0.01 * 5
 
 
 def test_zarr_gives_dask(noisy):

@@ -62,7 +62,8 @@ def number(
 
 def count(name: str, value: Any) -> int:
     """Return `value` as a whole number of 1 or more."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or int(value) < 1:
         raise ValueError(f"{name} must be a whole number of 1 or more, not {value!r}.")
     return int(value)
 

@@ -88,8 +88,8 @@ def write(
         )
         if size > (free := shutil.disk_usage(path.parent).free) * (20 if squeezed else 1):
             raise FileError(
-                f"No space left for {path.name}: the result has {size / 1e9:,.2f} GB and the disk "
-                f"{free / 1e9:,.2f} GB free. Free some, or write elsewhere."
+                f"No space left for {path.name}: the result has {size / 1e6:,.1f} MB and the disk "
+                f"{free / 1e6:,.1f} MB free. Free some, or write elsewhere."
             )
         if kind == "png":
             from .png import write_png

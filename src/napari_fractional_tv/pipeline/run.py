@@ -1,6 +1,7 @@
 """Carries out a plan: on the whole image, or on a region of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .arrays import as_lazy, check_fits, is_lazy, output_dtype
 from .plan import Plan, measuring, planning, prepare
 from .restore import Convergence, Patch, needed, restore, whole
 from .settings import Settings
+from .tiles import halo_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,26 @@ def region_of(array: Any, plan: Plan, region: Region) -> Work[Array]:
     return out
 
 
+def glimpse(array: Any, plan: Plan, region: Region) -> Work[Array]:
+    """Return `region_of`, sooner where planes are coupled and within the tiles' own tolerance.
+
+    It solves a slab that is just deep enough around the region, in place of the grid's slabs.
+    """
+    layout, slab, inside = plan.layout, list(whole(array.shape)), list(region)
+    for position in (-4, -3) if plan.settings.boundary == "reflect" else ():
+        halos = [
+            halo_of(m, m.couplings[position]) for m in plan.models.values() if m.couplings[position]
+        ]
+        if halos and (axis := layout.order[position]) is not None:
+            reach, part = ceil(1.5 * max(halos)) + 1, region[axis]
+            depth = min(array.shape[axis], part.stop - part.start + 2 * reach)
+            start = min(max(0, part.start - reach), array.shape[axis] - depth)
+            slab[axis] = slice(start, start + depth)
+            inside[axis] = slice(part.start - start, part.stop - start)
+    cut = array[tuple(slab)]
+    return region_of(cut, replace(plan, layout=replace(layout, shape=cut.shape)), tuple(inside))
+
+
 def denoising(
     image: Any, settings: Settings, lazy: bool | None = None
 ) -> Work[tuple[Any, Plan, Convergence | None]]:
@@ -75,7 +97,7 @@ def denoising(
     lazy = is_lazy(array) if lazy is None else lazy
     if not lazy:
         check_fits(array.shape, output_dtype(array.dtype, settings.dtype))
-    settings = Settings(**{**settings, "axes": layout.axes})
+    settings = replace(settings, axes=layout.axes)
     share = 1.0 if lazy else 0.3 if settings.weight == "auto" and not settings.choices else 0.0
     plan = yield from stage(planning(array, settings), 0, share)
     if lazy:

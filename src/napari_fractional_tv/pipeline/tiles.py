@@ -49,18 +49,21 @@ def tile(shape: tuple[int, ...], model: Model) -> list[Tiling]:
     # A tighter tolerance asks for the whole image's minimiser more exactly.
     care = 1.0 if model.tol is None else max(1.0, sqrt(0.05 / max(model.tol, 1e-12)))
     tilings = []
-    for n, coupling in zip(shape, model.couplings, strict=True):
+    for axis, (n, coupling) in enumerate(zip(shape, model.couplings, strict=True)):
         if not coupling:
             tilings.append(Tiling(1, range(n), range(n + 1)))
             continue
-        wanted = care * _halo(model, coupling)
+        wanted = care * halo_of(model, coupling)
         side = min(largest, max(best, 8 * ceil(wanted * 6 / 8)))
-        halo = min(ceil(wanted), side // 4)
-        tilings.append(tile_axis(n, side if n > 1.25 * side else min(n, largest), halo))
+        if n <= min(1.25 * side, largest):
+            side = n
+        elif axis < len(shape) - 2:  # thin slabs: a viewer must compute a whole one to show a plane
+            side = min(side, max(24, 8 * ceil(wanted * 5 / 8)))
+        tilings.append(tile_axis(n, side, min(ceil(wanted), side // 4)))
     return tilings
 
 
-def _halo(model: Model, coupling: float) -> float:
+def halo_of(model: Model, coupling: float) -> float:
     """Return the overlap that keeps tiles within 0.01 noise deviations (RMS) of a whole solve."""
     # Measured: low orders reach furthest, and each further coupled axis shortens the reach.
     reach = (2.5 + 7 * (model.ratio * coupling) ** 0.95) * min(1, 1.6 - 0.4 * model.alpha)

@@ -12,7 +12,7 @@ from ..pipeline.axes import Layout
 from ..pipeline.lazy import shrink
 from ..pipeline.plan import planning
 from ..pipeline.restore import whole
-from ..pipeline.run import Result, denoising, region_of, solving
+from ..pipeline.run import Result, denoising, glimpse, solving
 from ..pipeline.settings import Settings, from_keywords
 from .layers import add_like, full_data, layer_axes, layer_spacing, linked, links, unwrap
 from .measures import central_sample, measure, plane_axes
@@ -128,9 +128,7 @@ def _metrics(noisy: Any, truth: Any, result: Result) -> Work[dict[str, Any]]:
     )
     given: Array = np.asarray(noisy[region])
     if lazy:
-        denoised = yield from region_of(
-            noisy, (yield from planning(noisy, result.settings)), region
-        )
+        denoised = yield from glimpse(noisy, (yield from planning(noisy, result.settings)), region)
     else:
         denoised = result.image[region]
     reference = None if truth is None else np.asarray(truth[region])

@@ -9,7 +9,7 @@ from napari.layers import Image
 from ..engine.common import finish
 from ..pipeline.arrays import is_lazy
 from ..pipeline.plan import planning
-from ..pipeline.run import region_of
+from ..pipeline.run import glimpse
 from .layers import full_data, linked, role_of
 from .measures import measure
 from .view import middle, shown_axes, slice_in_view
@@ -72,7 +72,7 @@ def _describe(viewer: Any, layer: Image) -> str:
         noisy, reference = full_data(source), linked(viewer, layer, "reference")
         if is_lazy(result):  # far less work than the chunk that holds it
             plan = finish(planning(noisy, metadata["settings"]))
-            pixels = finish(region_of(noisy, plan, region))
+            pixels = finish(glimpse(noisy, plan, region))
         else:
             pixels = result[region]
         truth = None if reference is None else np.asarray(full_data(reference)[region])

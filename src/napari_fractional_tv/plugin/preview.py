@@ -7,7 +7,7 @@ from napari.layers import Image
 
 from ..engine.common import Array, Region, Work
 from ..pipeline.plan import measuring, planning
-from ..pipeline.run import region_of
+from ..pipeline.run import glimpse
 from ..pipeline.settings import Settings
 from .layers import add_like, links, placement
 
@@ -36,7 +36,7 @@ class Previewer:
                 self._choices[key] = (yield from planning(self._data, settings)).settings.choices
             settings = replace(settings, choices=self._choices[key])
         plan = yield from planning(self._data, settings)
-        return (yield from region_of(self._data, plan, region))
+        return (yield from glimpse(self._data, plan, region))
 
 
 def show_preview(

@@ -141,7 +141,7 @@ class DenoiseWidget(Panel):
         layer = self.viewer.layers.selection.active
         if layer is not None and role_of(layer) == "result":
             self.found.value = _findings(layer.metadata)
-        elif not self.found.value:
+        elif not self.found.value or "result" not in map(role_of, self.viewer.layers):
             self.found.value = "Choose an image and click Denoise. The noise is measured for you."
 
     def _map(self, kind: str) -> None:

@@ -25,7 +25,7 @@ def group(widgets: Sequence[Widget], **options: Any) -> Container:
     labels = [label for label in container.native.findChildren(QLabel) if label.text() in names]
     widest = max((label.sizeHint().width() for label in labels), default=0)
     for label in labels:
-        label.setMinimumWidth(widest + 10)
+        label.setMinimumWidth(round(1.25 * widest))  # napari styles them later, a little wider
     return container
 
 
@@ -106,7 +106,7 @@ class Panel(Container):
         scroll.setWidgetResizable(True)
         scroll.setFrameShape(QFrame.Shape.NoFrame)
         scroll.setWidget(self._body.native)
-        scroll.setMinimumWidth(330)
+        scroll.setMinimumSize(330, min(self._body.native.sizeHint().height() + 30, 280))
         self.native.layout().addWidget(scroll)
         layers = self.viewer.layers
         self.listen(
