@@ -80,6 +80,14 @@ def _fit(samples: Array, freedom: float, pixels: float, doubt: float) -> Line:
         (base, gain), cost = _robust_fit(design, variance, error)
         if gain > 0 and cost < flat_cost - 8:
             return Line(gain, dark + max(-base, 0) / gain, max(base, 0))
+        if cost < flat_cost - 8:  # inverted contrast: no gain describes it, so take the average
+            return Line(
+                0.0,
+                dark,
+                max(
+                    base + gain * (np.clip(mean, level[0], level[-1]).mean() - dark), variance.min()
+                ),
+            )
     return Line(0.0, dark, flat[0])
 
 

@@ -68,7 +68,7 @@ class NoiseModel:
     def variance(self, intensity: ArrayLike) -> Array:
         """Return the variance of the noise at each true intensity."""
         light = np.asarray(intensity, np.float64) - self.offset
-        return np.maximum(self.gain * light + self.sigma**2, 0)
+        return np.maximum(self.gain * light + self.sigma * self.sigma, 0)
 
     def typical(self, image: ArrayLike) -> float:
         """Return the standard deviation of the noise at the mean of `image`'s finite pixels."""

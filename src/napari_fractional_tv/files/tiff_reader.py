@@ -21,6 +21,7 @@ from .series import RECORD_KEY, STREAM_ABOVE, FileError, Series, check_size, pos
 
 _DAMAGE = re.compile(r"invalid (page )?offset|corrupted|missing \d+ frames|failed to res|circular")
 _BEST_COMPRESSION = 100_000
+_PHOTOMETRICS = {0: "miniswhite", 5: "separated"}
 _RESOLUTION_UNITS = {2: "inch", 3: "centimeter", 4: "millimeter", 5: "micrometer"}
 
 
@@ -138,7 +139,7 @@ def _series(tif: Any, index: int, path: Path, lazy: bool, ome: dict[str, Any] | 
         "labels": labels,
         "compressed": page.compression != 1,
         "bigtiff": tif.is_bigtiff,
-        "photometric": "rgb" if colour else "miniswhite" if page.photometric == 0 else "minisblack",
+        "photometric": "rgb" if colour else _PHOTOMETRICS.get(page.photometric, "minisblack"),
         "extrasamples": tuple(page.extrasamples),
     }
     fields: dict[str, Any] = {"format": "tiff", "steps": {}, "units": {}}

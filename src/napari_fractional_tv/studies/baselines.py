@@ -60,7 +60,8 @@ def tv(z: Array, weight: float, max_iter: int = 20_000) -> Work[Restored]:
                 nonlocal iterations
                 iterations += 1
                 checkpoint()
-                return float(self) * other
+                # Its energy is not monotone, and a turning point passes for convergence.
+                return float(self) * other * (iterations > 1000 * weight)
 
         image = denoise_tv_chambolle(z.astype(np.float64), weight, Tolerance(1e-7), max_iter)
         return Restored(image, iterations, np.zeros(0))
