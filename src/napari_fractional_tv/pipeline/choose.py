@@ -20,7 +20,7 @@ _WEIGHTS = (0.1, 20.0)
 _HEAVY = 0.75
 _ALPHAS = (1.0, 1.25, 1.6)
 _COUPLINGS = (0.0, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.5, 2.5)
-_SEARCH_TOL = 0.3
+_SEARCH_TOL = 0.5
 
 
 def couplings(shape: tuple[int, ...], t: float, z: float) -> tuple[float, ...]:
@@ -32,7 +32,7 @@ def couplings(shape: tuple[int, ...], t: float, z: float) -> tuple[float, ...]:
 def risk_of(patches: Array, noise: NoiseModel, image_pixels: int, wide: bool = False) -> Risk:
     """Return the risk estimate on crops of `patches`. A larger image can afford more of them."""
     planes = prod(patches.shape[1:3])
-    side = (80 if wide else 40) if planes == 1 else 32 if planes <= DEPTH else 16
+    side = (80 if wide else 32) if planes == 1 else 32 if planes <= DEPTH else 16
     height = min(side, patches.shape[-2])
     width = min(max(side, 8 * side // height), patches.shape[-1])
     pixels = int(np.clip(image_pixels // 16, 32_000, 128_000))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from math import prod
+from math import ceil, prod
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from ..engine.common import Array, Region, Work, stage
 from ..engine.derivative import Mirrored
 from .arrays import fit_to
 from .model import Model, fill_gaps
-from .threads import in_parallel
+from .threads import available_cores, in_parallel
 from .tiles import Tiling, tile
 
 #: Small NumPy calls fight over the GIL and large ones leave the cache; batches lie between.
-_BATCH_PIXELS = 64_000
+_BATCH_PIXELS = 105_000
 _MEMORY = 300e6  # bytes of scratch space for all workers together
 
 
@@ -149,7 +149,9 @@ def _tiles(
     per_batch = max(1, _BATCH_PIXELS // pixels)
     ranges = [t.touching(part) for t, part in zip(tilings, target.region, strict=True)]
     scratch = per_batch * pixels * 4 * (12 + 4 * sum(c > 0 for c in model.couplings))
-    workers = max(1, min(workers or 2**16, int(_MEMORY / scratch)))
+    workers = max(1, min(workers or available_cores(), int(_MEMORY / scratch)))
+    n_tiles = prod(map(len, ranges))
+    per_batch = ceil(n_tiles / workers / ceil(n_tiles / per_batch / workers))  # equal shares
 
     def batches() -> Iterator[Work[Convergence]]:
         waiting: dict[tuple[Mirrored, ...], list[tuple[int, ...]]] = {}
@@ -162,8 +164,7 @@ def _tiles(
             yield _batch(source, target, tilings, indices, sides, model, lifting)
 
     total = Convergence()
-    n_batches = -(-prod(map(len, ranges)) // per_batch)
-    for report in (yield from in_parallel(batches(), n_batches, workers)):
+    for report in (yield from in_parallel(batches(), ceil(n_tiles / per_batch), workers)):
         total.add(report)
     return total
 

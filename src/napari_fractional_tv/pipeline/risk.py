@@ -17,7 +17,7 @@ from .model import Model, fill_gaps
 from .threads import in_parallel
 
 _NUDGE = 0.2  # the probe's size, in standard deviations of the noise
-_JOB_PIXELS = 17_000
+_JOB_PIXELS = 45_000
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Risk:
 
     def __call__(self, models: list[Model], workers: int | None) -> Work[list[Score]]:
         """Score several models at once."""
-        n_parts = min(len(self._values), max(2, round(self._values.size / _JOB_PIXELS)))
+        n_parts = min(len(self._values), max(1, round(self._values.size / _JOB_PIXELS)))
         cuts = np.linspace(0, len(self._values), n_parts + 1).astype(int)
         parts = list(map(slice, cuts[:-1], cuts[1:]))
         jobs = (self._sums(model, part) for model in models for part in parts)

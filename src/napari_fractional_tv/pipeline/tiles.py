@@ -12,6 +12,7 @@ from .model import Model
 #: By the number of coupled axes: the side at which the matrix products cost least for each
 #: useful pixel, and the largest side that time and memory allow.
 _SIDES = {1: (256, 2048), 2: (80, 1024), 3: (64, 112), 4: (24, 32)}
+_LANES = 16  # float32 in the widest vector registers
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,11 @@ def tile_axis(n: int, side: int, halo: int) -> Tiling:
     return Tiling(size, starts, [0, *cuts, n])
 
 
+def _cost(tiling: Tiling) -> float:
+    """Products cost in proportion to the padded size; all else as much as 37 more would."""
+    return (len(tiling.starts) * tiling.size) ** 2 * (_LANES * ceil(tiling.size / _LANES) + 37)
+
+
 def tile(shape: tuple[int, ...], model: Model) -> list[Tiling]:
     """Return the tiling of each axis of a standard view."""
     best, largest = _SIDES[max(1, sum(c > 0 for c in model.couplings))]
@@ -54,12 +60,14 @@ def tile(shape: tuple[int, ...], model: Model) -> list[Tiling]:
             tilings.append(Tiling(1, range(n), range(n + 1)))
             continue
         wanted = care * halo_of(model, coupling)
-        side = min(largest, max(best, 8 * ceil(wanted * 6 / 8)))
+        side = min(largest, max(best, _LANES * ceil(wanted * 6 / _LANES)))
         if n <= min(1.25 * side, largest):
             side = n
         elif axis < len(shape) - 2:  # thin slabs: a viewer must compute a whole one to show a plane
             side = min(side, max(24, 8 * ceil(wanted * 5 / 8)))
-        tilings.append(tile_axis(n, side, min(ceil(wanted), side // 4)))
+        halo = min(ceil(wanted), side // 4)
+        near = [s for s in (side, side + _LANES) if s <= largest or s == side]
+        tilings.append(min((tile_axis(n, s, halo) for s in near), key=_cost))
     return tilings
 
 

@@ -62,7 +62,7 @@ class SplitBregman(Solver):
 
     @property
     def _default_tol(self) -> float:
-        return 0.12 if self.mu is None else 0.002
+        return 0.2 if self.mu is None else 0.002
 
     def _penalties(self, problem: Problem, rule: Stopping) -> list[float]:
         """Return mu for each of the first iterations; the last one holds from then on."""
@@ -74,7 +74,7 @@ class SplitBregman(Solver):
             slowness *= 2
         if problem.precision is not None and problem.derivative.n_components > 4:
             slowness *= 2
-        usual = 3.9 + 3.3 * ratio**0.8
+        usual = 3.5 + 2.9 * ratio**0.8
         length = ceil(max(2, min(slowness * usual, max(usual, 0.75 * rule.max_iter))))
         # The ramp runs from the mu that settles the stiffest frequency at an edge to the one
         # that flattens a background. Its constants were tuned against converged solves.
@@ -98,6 +98,12 @@ class SplitBregman(Solver):
         derivative, rho = problem.derivative, self.relaxation
         penalties = self._penalties(problem, rule)
         u, data = problem.noisy, problem.weigh(problem.noisy)
+        # NumPy takes a maximum with an array three times as fast as with a number.
+        weight = (
+            problem.weight
+            if np.ndim(problem.weight)
+            else np.full(u.shape[1:], problem.weight, u.dtype)
+        )
         v = derivative(u)
         scratch = np.empty_like(v)
         lag = np.zeros_like(v) if self.gamma < 1 else None  # b - kept v, where gamma < 1
@@ -105,7 +111,7 @@ class SplitBregman(Solver):
         last_b: Array | float = 0.0
         last_mu = penalties[0]
         for mu in chain(penalties, repeat(penalties[-1])):
-            threshold = problem.weight / last_mu
+            threshold = weight / last_mu
             kept = magnitude(v)
             np.divide(threshold, np.maximum(kept, threshold, out=kept), out=kept)
             rescale = last_mu / mu  # b is the multiplier over mu
