@@ -18,53 +18,60 @@ def run_until(finished):
     loop.exec()
 
 
-def open_on(image):
-    viewer = napari.Viewer()
+def pause():
+    loop = QEventLoop()
+    QTimer.singleShot(500, loop.quit)
+    loop.exec()
+
+
+def show(viewer, image):
+    viewer.layers.clear()
+    pause()
     viewer.add_image(image, contrast_limits=(0, 1))
-    return viewer, viewer.window.add_plugin_dock_widget("napari-fractional-tv", "Denoise")[1]
+    pause()
 
 
-def previews():
+def previews(viewer, widget):
     """From a move of the slider to the new picture, with the whole layer in view."""
+    strengths, times = cycle((0.9, 1.1)), []
 
-    def update(widget, strengths):
+    def update():
         widget.form.strength.value = next(strengths)
         run_until(lambda: not widget.preview.busy)
 
-    image = noisy_image(1024, 1024)
-    opened = [open_on(x) for x in (image, np.tile(image, (8, 8)))]
-    for viewer, widget in opened:
+    for repeats in (1, 8):
+        show(viewer, np.tile(noisy_image(1024, 1024), (repeats, repeats)))
         widget.preview.box.value = True
-        viewer.reset_view()
-    small, large = medians(*(partial(update, w, cycle((0.9, 1.1))) for _, w in opened))
+        times += list(medians(update))
+    widget.form.strength.value = 1
     line("preview update: 1024^2 (ms)", "8192^2 (ms)", "ratio")
-    line(1e3 * small, 1e3 * large, large / small)
-    for viewer, _ in opened:
-        viewer.close()
+    line(1e3 * times[0], 1e3 * times[1], times[1] / times[0])
 
 
-def solves():
-    """From the click to the new layer, against `solve` in a script."""
-    line("shape", "script (ms)", "viewer (ms)", "ratio")
-    for shape in ((512, 512), (2048, 2048), (64, 256, 256)):
-        image = noisy_image(*shape)
-        viewer, widget = open_on(image)
+def solves(viewer, widget):
+    """From the click until the new layer is there, against `solve` in a script."""
 
-        def click(widget=widget):
-            widget.run.native.click()
-            run_until(lambda: not widget.bar.task.running)
+    def click():
+        widget.run.native.click()
+        run_until(lambda: not widget.bar.task.running)
 
-        def tidy(viewer=viewer):
-            viewer.layers.pop()
-            loop = QEventLoop()
-            QTimer.singleShot(500, loop.quit)
-            loop.exec()
+    def tidy():
+        viewer.layers.pop()
+        pause()
 
-        script, inside, _ = medians(partial(ftv.solve, image), click, tidy, repeats=5)
-        line(shape, 1e3 * script, 1e3 * inside, inside / script)
-        viewer.close()
+    line("shape", "script (ms)", "viewer (ms)", "ratio", "of which napari adding a layer (ms)")
+    for shape in ((512, 512), (2048, 2048), (4096, 4096), (64, 256, 256)):
+        show(viewer, image := noisy_image(*shape))
+        add = partial(viewer.add_image, image, contrast_limits=(0, 1))
+        script, inside, _, adding, _ = medians(
+            partial(ftv.solve, image), click, tidy, add, tidy, repeats=5
+        )
+        line(shape, 1e3 * script, 1e3 * inside, inside / script, 1e3 * adding)
 
 
 if __name__ == "__main__":
-    previews()
-    solves()
+    window = napari.Viewer()
+    _, denoise = window.window.add_plugin_dock_widget("napari-fractional-tv", "Denoise")
+    previews(window, denoise)
+    solves(window, denoise)
+    window.close()

@@ -144,6 +144,19 @@ def test_renaming_and_deleting_mid_run(viewer, dock, press, qtbot, notices, nois
     assert ([layer.name for layer in viewer.layers], notices) == (["renamed denoised"], [])
 
 
+def test_the_canvas_survives_deleting_results(viewer, qtbot, noisy):
+    source = viewer.add_image(noisy)
+    for select_source_first in (False, True) * 2:
+        result = ftv.denoise_layer(viewer, source)
+        qtbot.wait(150)
+        if select_source_first:
+            viewer.layers.selection.active = source
+        viewer.layers.remove(result)
+        qtbot.wait(150)
+        assert viewer.screenshot(flash=False)[..., :3].any()
+        assert viewer.canvas.overlays.text.text == ""
+
+
 def test_closing_the_viewer_mid_run(window, press, qtbot, notices, noisy):
     viewer = napari.Viewer()
     viewer.add_image(noisy)

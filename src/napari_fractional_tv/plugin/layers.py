@@ -1,5 +1,6 @@
 """What a layer holds, what its axes mean, and how to make another that looks like it."""
 
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 from napari.utils.transforms import CompositeAffine
+from vispy.gloo import get_current_canvas
 
 from ..engine.common import Region
 from ..files.formats import format_of, read
@@ -130,6 +132,17 @@ def appearance(layer: Image) -> dict[str, Any]:
     }
 
 
+def _make_canvas_current(_event: object) -> None:
+    """Keep the deletion of a layer from crashing napari 0.9.2.
+
+    It then flushes its pending OpenGL commands into whichever context is current, often Qt's
+    own. The metric overlay and the preview leave such commands, and the next draw would crash.
+    """
+    with suppress(RuntimeError):  # the window has been closed
+        if (canvas := get_current_canvas()) is not None:
+            canvas.set_current()
+
+
 def add_like(
     viewer: Any, layer: Image, data: Any, suffix: str, region: Region | None = None, **options: Any
 ) -> Image:
@@ -139,5 +152,6 @@ def add_like(
     if "contrast_limits" not in options:
         new.contrast_limits_range = layer.contrast_limits_range
         new.contrast_limits = layer.contrast_limits
+    viewer.layers.events.removing.connect(_make_canvas_current)
     viewer.add_layer(new)
     return new
