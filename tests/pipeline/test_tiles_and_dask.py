@@ -2,6 +2,7 @@ import os
 import signal
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import dask.array as da
 import numpy as np
@@ -17,6 +18,7 @@ from napari_fractional_tv.engine.common import finish
 from napari_fractional_tv.pipeline import lazy, tiles
 from napari_fractional_tv.pipeline.plan import planning
 from napari_fractional_tv.pipeline.run import glimpse, region_of, solving
+from napari_fractional_tv.pipeline.threads import in_parallel
 from napari_fractional_tv.studies.surfaces import fluorescence_stack
 
 
@@ -118,6 +120,18 @@ def test_cancelling_stops_the_threads_and_restores_blas(noisy):
     time.sleep(0.3)
     assert time.process_time() - before < 0.15
     assert [pool["num_threads"] for pool in threadpool_info()] == limits
+
+
+def test_blas_is_limited_whichever_thread_calls():
+    def job():
+        yield 0.0
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    def call():
+        return finish(in_parallel([job()], 1, None))
+
+    with ThreadPoolExecutor(1) as other:
+        assert [call(), other.submit(call).result(), call()] == [[{1}]] * 3
 
 
 def test_workers_limits_the_threads(noisy, monkeypatch):

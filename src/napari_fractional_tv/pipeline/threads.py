@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -27,7 +27,9 @@ class _Shared:
         self.lock = threading.Lock()
         self.pools: dict[int, ThreadPoolExecutor] = {}
         self.users = 0
-        self.limit: Any = None
+        self.limit = ExitStack()
+        # Only the thread that limited OpenBLAS can lift the limit, and no other can set one.
+        self.keeper = ThreadPoolExecutor(1, "fractional-tv-blas")
 
 
 _shared = _Shared()
@@ -38,6 +40,10 @@ if hasattr(os, "register_at_fork"):  # threads do not survive a fork
 @cache
 def _controller() -> ThreadpoolController:
     return ThreadpoolController()
+
+
+def _one_thread() -> Any:
+    return _controller().limit(limits=1, user_api="blas")
 
 
 @cache
@@ -54,7 +60,7 @@ def single_threaded_blas() -> Iterator[None]:
     """Limit BLAS until the last of any overlapping users leaves: the limit is process-wide."""
     with _shared.lock:
         if not _shared.users:
-            _shared.limit = _controller().limit(limits=1, user_api="blas")
+            _shared.keeper.submit(lambda: _shared.limit.enter_context(_one_thread())).result()
         _shared.users += 1
     try:
         yield
@@ -62,11 +68,13 @@ def single_threaded_blas() -> Iterator[None]:
         with _shared.lock:
             _shared.users -= 1
             if not _shared.users:
-                _shared.limit.restore_original_limits()
+                with suppress(RuntimeError):  # Python is shutting down
+                    _shared.keeper.submit(_shared.limit.close).result()
 
 
 def _drive(job: Work[Any], cancelled: threading.Event) -> Any:
-    with np.errstate(all="ignore"):  # NaN and infinite pixels are expected, and handled
+    # Some BLAS libraries count threads for each caller. NaN and infinite pixels are handled.
+    with _one_thread(), np.errstate(all="ignore"):
         try:
             while not cancelled.is_set():
                 next(job)

@@ -8,6 +8,7 @@ import atexit
 import threading
 import weakref
 from collections.abc import Callable
+from time import monotonic
 from typing import Any
 
 from magicgui.widgets import Container, ProgressBar, PushButton
@@ -89,6 +90,7 @@ class Task:
         self._jobs.append(_Job(work))
         self._jobs[0].start()
         self._timer.start()
+        self._told = monotonic()
         self._watch(0.0)
 
     def cancel(self) -> None:
@@ -104,7 +106,10 @@ class Task:
 
     def _poll(self) -> None:
         if self._jobs[0].is_alive():
-            self._watch(self._jobs[0].done)
+            # Each repaint of the window takes a core from the work where OpenGL is emulated.
+            if monotonic() - self._told > 0.5:
+                self._told = monotonic()
+                self._watch(self._jobs[0].done)
             return
         job = self._end()
         try:
