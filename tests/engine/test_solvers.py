@@ -6,6 +6,7 @@ import pytest
 
 import napari_fractional_tv as ftv
 
+#: Eight small problems, and their minimisers from a conic solver (CLARABEL, through cvxpy).
 CASES = json.loads(Path(__file__).with_name("minimisers.json").read_text())
 NAMES = ["split-bregman", "forward-backward", "nesterov", "fista"]
 OTHERS = [

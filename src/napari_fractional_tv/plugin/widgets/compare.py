@@ -160,7 +160,7 @@ class CompareWidget(Panel):
             for line in comparison.table
         ]
         fill_table(self.table, [title for title, _ in _CELLS.values()], cells)
-        self.table.native.setFixedHeight(self.table.native.verticalHeader().length() + 32)
+        self.table.native.setFixedHeight(self.table.native.verticalHeader().length() + 44)
         self.status.value = (
             "Choose a reference to get scores." if comparison.reference is None else ""
         )

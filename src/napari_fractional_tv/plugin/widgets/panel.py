@@ -7,7 +7,7 @@ from magicgui.widgets import ComboBox, Container, Label, PushButton, Table, Widg
 from napari.layers import Image
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QIcon
-from qtpy.QtWidgets import QComboBox, QFrame, QLabel, QScrollArea, QSizePolicy
+from qtpy.QtWidgets import QComboBox, QFrame, QLabel, QScrollArea, QSizePolicy, QStyledItemDelegate
 from superqt import QCollapsible
 
 from ..layers import linked, role_of, unwrap
@@ -67,6 +67,7 @@ def fill_table(table: Table, columns: Sequence[str], rows: Sequence[Sequence[str
     """Show rows of text."""
     table.value = ([list(cells) for cells in rows], list(range(len(rows))), list(columns))
     table.read_only = True
+    table.native.setItemDelegate(QStyledItemDelegate(table.native))  # magicgui's rewrites numbers
     table.native.verticalHeader().hide()
     table.native.resizeColumnsToContents()
 
