@@ -102,6 +102,16 @@ def test_tiff_keeps_its_kind_and_calibration(kind, stack, tmp_path, either_way):
     assert read(target)[0].record["version"] == ftv.__version__
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_outputs_above_the_classic_size_limit(kind, stack, tmp_path, monkeypatch):
+    monkeypatch.setattr(tiff_writer, "_CLASSIC_LIMIT", 1000)
+    tifffile.imwrite(tmp_path / "in.tif", stack, **KINDS[kind])
+    target = run(tmp_path / "in.tif", tmp_path / "out.tif", weight=0)
+    with tifffile.TiffFile(target) as tif:
+        assert len(tif.pages) == 1 if kind == "imagej" else tif.is_bigtiff
+    np.testing.assert_array_equal(read(target, lazy=True)[0].data, stack)
+
+
 def test_series_colour_and_palettes(noisy, tmp_path, either_way):
     grey = np.clip(noisy, 0, 255).astype(np.uint8)
     with tifffile.TiffWriter(tmp_path / "in.tif") as tif:

@@ -41,7 +41,7 @@ def test_every_model_is_tuned_with_or_without_a_reference(scored, noisy, picture
 
 @pytest.mark.parametrize("parameter", ["strength", "weight", "alpha"])
 def test_the_risk_estimate_follows_the_true_error(parameter, noisy, picture, rms):
-    blind = ftv.sweep(noisy, parameter)
+    blind = ftv.sweep(noisy, parameter, noise=20)  # its level is only as good as the noise model
     errors = [rms(image, picture) for image in blind.images]
     np.testing.assert_allclose(blind.scores, errors, rtol=0.12)
     assert errors[blind.best] < 1.03 * min(errors)

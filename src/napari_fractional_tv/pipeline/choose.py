@@ -177,7 +177,12 @@ def choose(
             search.best, factor, extra = apart
     if settings.alpha == "auto":
         yield from stage(search.alpha(), 0.7, 0.9)
-        if heavy:  # the best weight then depends more on alpha
+        # The best couplings depend on alpha, and so does a heavy weight.
+        coupled = [name for name in free if getattr(search.best, name)]
+        for name in coupled if search.best.alpha != start.alpha else ():
+            yield from stage(search.coupling(name, factor), 0.9, 0.9)
+            factor, extra = yield from stage(search.weight(), 0.9, 0.9)
+        if heavy:
             factor, extra = yield from stage(search.weight(), 0.9, 0.9)
     best = search.best
     correction = max(0.0, search.correction(best) + extra)
