@@ -43,7 +43,7 @@ def automatic():
 
 def seams():
     line("shape", "weight (sigma)", "tiled - whole (sigma RMS)", "largest (sigma)")
-    for shape in ((1024, 1024), (40, 160, 160)):
+    for shape in ((1024, 1024), (100, 128, 128)):
         image = noisy_image(*shape)
         for weight in (0.8, 2.0, 8.0, "auto"):
             tiled = ftv.solve(image, weight=weight if weight == "auto" else weight * SIGMA)

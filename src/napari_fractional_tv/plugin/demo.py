@@ -36,10 +36,13 @@ def open_viewer() -> None:
         viewer = napari.Viewer()
     except ImportError as error:
         raise ValueError("napari has no Qt to draw with: pip install 'napari[pyqt6]'.") from error
+    from qtpy.QtCore import QTimer
+
     clean, noisy = _sample()
     reference = viewer.add_image(clean, name="cell")
     add_like(viewer, reference, noisy, "noisy", metadata=links("noisy", clean=reference))
     viewer.window.add_plugin_dock_widget("napari-fractional-tv", "Denoise")
+    QTimer.singleShot(300, viewer.reset_view)  # once the dock has taken its room
     napari.run()
 
 
