@@ -1,7 +1,7 @@
 """Type aliases, argument checks and the generator protocol that every layer shares."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from numbers import Integral, Real
 from typing import Any, TypeAlias, TypeVar
 
@@ -38,6 +38,14 @@ def stage(work: Work[T], start: float, end: float) -> Work[T]:
         return result
     finally:
         work.close()
+
+
+def in_turn(works: Sequence[Work[T]]) -> Work[list[T]]:
+    """Run `works` one after another, as equal parts of one job, and return their results."""
+    results = []
+    for k, work in enumerate(works):
+        results.append((yield from stage(work, k / len(works), (k + 1) / len(works))))
+    return results
 
 
 def number(

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .common import Array
-from .derivative import Derivative, magnitude
+from .derivative import Derivative
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,3 @@ class Problem:
     def project(self, u: Array) -> Array:
         """Return the nearest point within the bounds."""
         return u if self.bounds is None else np.clip(u, *self.bounds)
-
-    def energy(self, u: Array) -> float:
-        """Return the objective, summed over the batch."""
-        fidelity = np.sum((u - self.noisy) * self.fidelity_gradient(u), dtype=np.float64) / 2
-        variation = np.sum(self.weight * magnitude(self.derivative(u)), dtype=np.float64)
-        return float(fidelity + variation)

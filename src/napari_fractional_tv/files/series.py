@@ -17,7 +17,14 @@ RECORD_KEY = "napari-fractional-tv"
 _UNITS = {
     "angstrom": ("\N{LATIN CAPITAL LETTER A WITH RING ABOVE}", "angstrom"),
     "nanometer": ("nm", "nm"),
-    "micrometer": ("\N{MICRO SIGN}m", "micron", "um", "\\u00b5m", "\N{GREEK SMALL LETTER MU}m"),
+    "micrometer": (
+        "\N{MICRO SIGN}m",
+        "micron",
+        "microns",
+        "um",
+        "\\u00b5m",
+        "\N{GREEK SMALL LETTER MU}m",
+    ),
     "millimeter": ("mm", "mm"),
     "centimeter": ("cm", "cm"),
     "meter": ("m", "meter"),
@@ -39,14 +46,7 @@ def unit_name(spelling: str | None) -> str | None:
     """Return the OME-Zarr name of a unit, or None for pixels and the unknown."""
     word = (spelling or "").strip().lower()
     for name, others in _UNITS.items():
-        if word in {
-            form + s
-            for form in (name, "micron" * (name == "micrometer"))
-            if form
-            for s in ("", "s")
-        }:
-            return name
-        if word in (other.lower() for other in others):
+        if word in (name, f"{name}s", *map(str.lower, others)):
             return name
     return None
 

@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 import tifffile
 
-from ..engine.common import Array, Region, Work, stage
+from ..engine.common import Array, Region, Work, in_turn, stage
 from ..pipeline.arrays import is_lazy
 from ..pipeline.lazy import store
 from .series import RECORD_KEY, FileError, Series, imagej_word, ome_symbol
@@ -60,8 +60,7 @@ def write_tiff(path: Path, series: Sequence[Series], ome: bool) -> Work[None]:
                 )
                 holes.append((where[0], data))
     with path.open("r+b") as file:
-        for k, (offset, data) in enumerate(holes):
-            yield from stage(_fill(file, offset, data), k / len(holes), (k + 1) / len(holes))
+        yield from in_turn([_fill(file, offset, data) for offset, data in holes])
 
 
 def _fill(file: IO[bytes], offset: int, data: Any) -> Work[None]:

@@ -94,6 +94,13 @@ def fit_to(values: Array, dtype: np.dtype) -> Array:
     return np.clip(np.rint(values), info.min, top)
 
 
+def cast(array: Any, dtype: np.dtype) -> Any:
+    """Return a NumPy or dask array rounded, clipped and converted to `dtype`."""
+    if is_lazy(array):
+        return array.map_blocks(fit_to, dtype, dtype=array.dtype).astype(dtype)
+    return fit_to(array, dtype).astype(dtype)
+
+
 def check_fits(shape: tuple[int, ...], dtype: np.dtype) -> None:
     """Refuse an array that is larger than the free memory."""
     needed, free = prod(shape) * dtype.itemsize, _free_memory()

@@ -11,11 +11,11 @@ import dask.array as da
 import numpy as np
 
 from ..engine.common import Array, Region, Work, finish
-from .arrays import as_lazy, fit_to
+from .arrays import as_lazy, cast
 from .model import Model
 from .plan import Plan
 from .restore import Patch, restore
-from .tiles import tile
+from .tiles import Tiling, tile
 
 #: The side of a chunk in the plane, by whether further axes are coupled.
 _CHUNK_SIDE = {False: 2048, True: 512}
@@ -37,18 +37,18 @@ def lazy_result(array: Any, plan: Plan) -> Any:
     return assemble(())
 
 
-def _cuts(shape: tuple[int, ...], model: Model) -> list[list[int]]:
+def _cuts(tilings: list[Tiling], model: Model) -> list[list[int]]:
     """Return the chunks' borders along each axis: those of tiles, so none is solved twice."""
     deep = any(model.couplings[:-2])
     cuts: list[list[int]] = []
-    for axis, tiling in reversed(list(enumerate(tile(shape, model)))):
-        n = shape[axis]
+    for axis, tiling in reversed(list(enumerate(tilings))):
+        n = tiling.cuts[-1]
         if not model.couplings[axis]:
             step = max(1, _SMALLEST_CHUNK // prod(c[1] for c in cuts))
         elif model.boundary == "dirichlet":  # the lifting needs the whole frame
             step = len(tiling.starts)
         else:
-            side = _CHUNK_SIDE[deep] if axis >= len(shape) - 2 else 1
+            side = _CHUNK_SIDE[deep] if axis >= len(tilings) - 2 else 1
             pieces = min(len(tiling.starts), max(1, round(n / side)))
             step = -(-len(tiling.starts) // pieces)
         cuts.insert(0, [*tiling.cuts[:-1:step], n])
@@ -56,14 +56,17 @@ def _cuts(shape: tuple[int, ...], model: Model) -> list[list[int]]:
 
 
 def _channel(view: Any, model: Model, plan: Plan) -> Any:
-    cuts = _cuts(view.shape, model)
+    tilings = tile(view.shape, model)
+    cuts = _cuts(tilings, model)
     chunks = tuple(tuple(b - a for a, b in pairwise(along)) for along in cuts)
     depths = []
-    for tiling, along, coupling in zip(tile(view.shape, model), cuts, model.couplings, strict=True):
+    for tiling, along, coupling in zip(tilings, cuts, model.couplings, strict=True):
         parts = map(slice, along[:-1], along[1:]) if coupling and len(along) > 2 else ()
         reaches = [(part, tiling.reach(part)) for part in parts]
         depths.append(max((max(p.start - r.start, r.stop - p.stop) for p, r in reaches), default=0))
-    block = _Block(view.shape, chunks, tuple(depths), model, plan.dtype, plan.settings.workers)
+    block = _Block(
+        view.shape, tuple(map(tuple, cuts)), tuple(depths), model, plan.dtype, plan.settings.workers
+    )
     return da.map_overlap(
         block.denoise,
         view.rechunk(chunks),
@@ -82,21 +85,21 @@ class _Block:
     """Denoises one chunk with its overlap, wherever dask runs it."""
 
     shape: tuple[int, ...]
-    chunks: tuple[tuple[int, ...], ...]
+    cuts: tuple[tuple[int, ...], ...]
     depths: tuple[int, ...]
     model: Model
     dtype: np.dtype
     workers: int | None
 
     def denoise(self, block: Array, block_id: tuple[int, ...] = ()) -> Array:
-        starts = [sum(sizes[:k]) for sizes, k in zip(self.chunks, block_id, strict=True)]
-        size = [sizes[k] for sizes, k in zip(self.chunks, block_id, strict=True)]
-        region = tuple(slice(a, a + n) for a, n in zip(starts, size, strict=True))
+        region = tuple(
+            slice(*along[k : k + 2]) for along, k in zip(self.cuts, block_id, strict=True)
+        )
         held = tuple(
             slice(max(0, part.start - depth), part.stop + depth)
             for part, depth in zip(region, self.depths, strict=True)
         )
-        out = np.empty(size, self.dtype)
+        out = np.empty([part.stop - part.start for part in region], self.dtype)
         workers = self.workers or (1 if _on_cluster() else None)
         finish(restore(Patch(block, held), Patch(out, region), self.shape, self.model, workers))
         return out
@@ -145,7 +148,7 @@ def shrink(array: Any, shape: Sequence[int]) -> Any:
         k: max(1, round(n / m)) for k, (n, m) in enumerate(zip(array.shape, shape, strict=True))
     }
     means = da.coarsen(np.mean, as_lazy(array), factors, trim_excess=True)
-    means = means.map_blocks(fit_to, array.dtype, dtype=means.dtype).astype(array.dtype)
+    means = cast(means, array.dtype)
     for axis, n in enumerate(shape):  # an odd size, or a step that is no whole number
         if (have := means.shape[axis]) != n:
             picks = np.arange(n) if abs(have - n) == 1 else np.arange(n) * have // n

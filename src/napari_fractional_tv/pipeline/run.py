@@ -8,7 +8,7 @@ import numpy as np
 
 from ..engine.common import Array, Region, Work, stage
 from ..engine.noise_model import NoiseModel
-from .arrays import as_lazy, check_fits, is_lazy, output_dtype
+from .arrays import check_fits, is_lazy, output_dtype
 from .plan import Plan, measuring, planning, prepare
 from .restore import Convergence, Patch, needed, restore, whole
 from .settings import Settings
@@ -103,7 +103,7 @@ def denoising(
     if lazy:
         from .lazy import lazy_result
 
-        return lazy_result(as_lazy(array), plan), plan, None
+        return lazy_result(array, plan), plan, None
     out, total = np.empty(array.shape, plan.dtype), Convergence()
     regions = [whole(array.shape)]
     if is_lazy(array):  # read it piece by piece

@@ -15,7 +15,6 @@ from ..studies.scores import local_ssim, scores
 from .layers import add_like, full_data, linked, links
 from .view import middle
 
-MAPS = ("residual", "error", "SSIM")
 _DIVERGING = {"colors": ["#2166ac", "#f7f7f7", "#b2182b"], "name": "blue-white-red"}
 
 
@@ -50,7 +49,7 @@ def plane_axes(axes: str) -> list[int]:
 
 
 def mapping(viewer: Any, result: Image, kind: str) -> Work[tuple[Any, dict[str, Any]]]:
-    """Return the work that makes one of `MAPS`: its data, and its layer's keywords."""
+    """Return the work that makes the "residual", "error" or "SSIM" map and its keywords."""
     other = linked(viewer, result, "source" if kind == "residual" else "reference")
     if other is None:
         raise ValueError(
@@ -60,12 +59,13 @@ def mapping(viewer: Any, result: Image, kind: str) -> Work[tuple[Any, dict[str, 
         )
     denoised, given = full_data(result), full_data(other)
     plane = plane_axes(result.metadata["settings"].axes)
-    return _mapping(denoised, given, kind, plane, result.rgb, is_lazy(denoised))
+    return _mapping(denoised, given, kind, plane, result.rgb)
 
 
 def _mapping(
-    denoised: Any, given: Any, kind: str, plane: list[int], rgb: bool, lazy: bool
+    denoised: Any, given: Any, kind: str, plane: list[int], rgb: bool
 ) -> Work[tuple[Any, dict[str, Any]]]:
+    lazy = is_lazy(denoised)
     ours, theirs = as_lazy(denoised).astype(np.float32), as_lazy(given).astype(np.float32)
     if rgb:
         ours, theirs = ours[..., :3].mean(axis=-1), theirs[..., :3].mean(axis=-1)

@@ -12,7 +12,7 @@ from ..files.batch import make_record
 from ..files.formats import format_of, write
 from ..files.jobs import InputGuard
 from ..files.series import FileError, Series, unit_name
-from ..pipeline.arrays import fit_to, is_lazy
+from ..pipeline.arrays import cast
 from .layers import full_data, linked, source_series
 
 
@@ -38,11 +38,7 @@ def saving(viewer: Any, layer: Image, path: Path, overwrite: bool) -> Work[None]
                 {letter: name} if name else {}
             )
     if format_of(path) == "png" and source is not None and source.dtype in (np.uint8, np.uint16):
-        data = (
-            data.map_blocks(fit_to, source.dtype, dtype=data.dtype)
-            if is_lazy(data)
-            else fit_to(data, source.dtype)
-        ).astype(source.dtype)
+        data = cast(data, source.dtype)
     record = make_record(settings, layer.metadata["noise"])
     return write(
         path, [replace(series, data=data, steps=steps, units=units, record=record)], overwrite

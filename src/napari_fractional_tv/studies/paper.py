@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from skimage import data
 from skimage.transform import resize
 
-from ..engine.common import Array, Work, stage
+from ..engine.common import Array, Work, in_turn, stage
 from ..engine.metrics import psnr, snr
 from ..engine.noise_model import NoiseModel, add_noise
 from ..engine.solvers import SOLVERS
@@ -75,13 +75,6 @@ def _scored(image: Array, truth: Array) -> Row:
     return {"snr": round(snr(image, truth), 2), "psnr": round(psnr(image, truth, peak=1), 2)}
 
 
-def _each(jobs: list[Callable[[], Work[Any]]]) -> Work[list[Any]]:
-    results = []
-    for k, job in enumerate(jobs):
-        results.append((yield from stage(job(), k / len(jobs), (k + 1) / len(jobs))))
-    return results
-
-
 def _run(
     subject: Subject, sigma: float, settings: Settings, labels: Row
 ) -> Work[tuple[Row, Array]]:
@@ -97,9 +90,9 @@ def boundaries(images: list[Subject], quick: bool) -> Work[Experiment]:
     subject, sigma = images[0], 15 / 256
     base = replace(_PAPER, weight=3 * sigma, edge_weight=30 * sigma)
     names = {"treated": "dirichlet", "non-treated": "zero"}
-    done = yield from _each(
+    done = yield from in_turn(
         [
-            partial(_run, subject, sigma, replace(base, boundary=b), {"boundary": name})
+            _run(subject, sigma, replace(base, boundary=b), {"boundary": name})
             for name, b in names.items()
         ]
     )
@@ -116,17 +109,15 @@ def boundaries(images: list[Subject], quick: bool) -> Work[Experiment]:
 
 def solvers(images: list[Subject], quick: bool) -> Work[Experiment]:
     """Section 7.2: the four solvers on the four images, at the paper's noise and alpha."""
-    jobs: list[Callable[[], Work[Any]]] = []
+    jobs: list[Work[tuple[Row, Array]]] = []
     for subject in images:
         sigma, alpha, weight = (10 / 255, 1.6, 4) if subject.smooth else (5 / 255, 1.4, 0.5)
         edges = 60 if subject.smooth else 0.7
         base = replace(_PAPER, alpha=alpha, weight=weight * sigma, edge_weight=edges * sigma)
         for name in SOLVERS:
             settings = replace(base, solver=name, tol=1e-3 if quick else 2e-5, max_iter=5000)
-            jobs.append(
-                partial(_run, subject, sigma, settings, {"image": subject.name, "solver": name})
-            )
-    return Experiment([row for row, _ in (yield from _each(jobs))], {})
+            jobs.append(_run(subject, sigma, settings, {"image": subject.name, "solver": name}))
+    return Experiment([row for row, _ in (yield from in_turn(jobs))], {})
 
 
 def sensitivity(images: list[Subject], quick: bool) -> Work[Experiment]:
@@ -139,7 +130,7 @@ def sensitivity(images: list[Subject], quick: bool) -> Work[Experiment]:
     points = [("lambda", lam, 1.6) for lam in lambdas] + [
         ("alpha", 3800, alpha) for alpha in alphas
     ]
-    jobs: list[Callable[[], Work[Any]]] = []
+    jobs: list[Work[tuple[Row, Array]]] = []
     for rule, (residual, inner) in _RULES.items():
         # The paper's residual is relative to the image; `tol` is relative to what is removed.
         tol = residual * float(np.sqrt(np.mean(subject.image**2))) / sigma
@@ -155,8 +146,8 @@ def sensitivity(images: list[Subject], quick: bool) -> Work[Experiment]:
                     "lambda": lam,
                     "alpha": alpha,
                 }
-                jobs.append(partial(_run, subject, sigma, settings, labels))
-    rows = [row for row, _ in (yield from _each(jobs))]
+                jobs.append(_run(subject, sigma, settings, labels))
+    rows = [row for row, _ in (yield from in_turn(jobs))]
     figure, panels = new_figure(2, 2, (8, 5.5))
     for axes, (rule, varied) in zip(
         panels, [(r, v) for r in _RULES for v in ("lambda", "alpha")], strict=True
@@ -222,9 +213,9 @@ def _at_best(subject: Subject, level: int, name: str, quick: bool) -> Work[tuple
 
 def models(images: list[Subject], quick: bool) -> Work[Experiment]:
     """Section 7.4: each model at its own best parameters, for each image and noise level."""
-    done = yield from _each(
+    done = yield from in_turn(
         [
-            partial(_at_best, subject, level, name, quick)
+            _at_best(subject, level, name, quick)
             for subject in images
             for level in subject.levels
             for name in _contenders(subject.smooth)

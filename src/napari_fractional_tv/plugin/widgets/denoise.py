@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Image
 from napari.utils.notifications import show_warning
 
-from ...engine.common import Work, stage
+from ...engine.common import in_turn
 from ...pipeline.api import unconverged
 from ...pipeline.settings import Settings
 from ..denoising import Denoised, add_result, layer_work
@@ -125,7 +125,7 @@ class DenoiseWidget(Panel):
             works.append(layer_work(layer, reference, own, self.output.value))
         self.preview.box.value = False
         self.say("")
-        self.bar.task.start(_in_turn(works), partial(self._add_results, pairs))
+        self.bar.task.start(in_turn(works), partial(self._add_results, pairs))
 
     def _add_results(
         self, pairs: list[tuple[Image, Image | None]], results: list[Denoised]
@@ -149,13 +149,6 @@ class DenoiseWidget(Panel):
         self.bar.task.start(
             mapping(self.viewer, result, kind), partial(add_map, self.viewer, result, kind)
         )
-
-
-def _in_turn(works: list[Work[Denoised]]) -> Work[list[Denoised]]:
-    results = []
-    for k, work in enumerate(works):
-        results.append((yield from stage(work, k / len(works), (k + 1) / len(works))))
-    return results
 
 
 def _findings(metadata: dict[str, Any]) -> str:
