@@ -372,13 +372,23 @@ def fitted(truth, frame):
 
 
 def psnr(image, truth):
-    return 10 * np.log10(np.ptp(truth) ** 2 / np.mean((np.asarray(image, float) - truth) ** 2))
+    """Pixels whose truth is NaN have no data, and do not count. An exact image scores 99."""
+    valid = np.isfinite(truth)
+    error = np.mean((np.asarray(image, float) - truth)[valid] ** 2)
+    return min(99.0, 10 * np.log10(np.ptp(truth[valid]) ** 2 / max(error, 1e-300)))
 
 
-def best_gaussian(noisy, truth, along_z=False):
-    """Return the PSNR of a Gaussian filter whose widths are tuned on the truth."""
+def best_gaussian(noisy, truth, axes=""):
+    """Return the PSNR of a Gaussian filter that is tuned on the truth, and knows where data are."""
+    valid, axes = np.isfinite(truth), axes or "YX".rjust(noisy.ndim, "T")
+
+    def filtered(width, depth):
+        widths = [{"Y": width, "X": width, "Z": depth}.get(letter, 0) for letter in axes]
+        share = 1 if valid.all() else np.maximum(blur(1.0 * valid, widths), 1e-9)
+        return blur(1.0 * noisy * valid, widths) / share
+
     return max(
-        psnr(blur(1.0 * noisy, (*[depth] * (noisy.ndim - 2), width, width)), truth)
-        for width in (0, 0.5, 0.7, 0.9, 1.1, 1.4, 1.7, 2, 2.5, 3, 4, 6)
-        for depth in ((0, 0.7, 1.2, 2) if along_z else (0,))
+        psnr(filtered(width, depth), truth)
+        for width in (0, 0.5, 0.7, 0.9, 1.1, 1.4, 1.7, 2, 2.5, 3, 4, 6, 9)
+        for depth in ((0, 0.7, 1.2, 2) if "Z" in axes else (0,))
     )

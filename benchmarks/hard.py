@@ -28,7 +28,7 @@ def score(image, truth, keywords):
     result = ftv.solve(image, **keywords)
     ours, gaussian = (
         psnr(result.image, truth),
-        cases.best_gaussian(image, truth, "Z" in keywords.get("axes", "")),
+        cases.best_gaussian(image, truth, keywords.get("axes", "")),
     )
     return ours - psnr(image, truth), ours - gaussian, bool(result.notes)
 

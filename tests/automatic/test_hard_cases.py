@@ -13,7 +13,7 @@ RELEASED = dict(zip(cases.ORDINARY, (1.10, -0.21, -0.43, 0.78, 6.98), strict=Tru
 def test_no_case_is_behind_a_tuned_gaussian(name):
     image, truth, keywords = cases.CASES[name](cases.Draw())
     result = ftv.solve(image, **keywords)
-    gaussian = cases.best_gaussian(image, truth, "Z" in keywords.get("axes", ""))
+    gaussian = cases.best_gaussian(image, truth, keywords.get("axes", ""))
     assert cases.psnr(result.image, truth) - gaussian > max(-0.5, RELEASED.get(name, -9) - 0.4)
     assert result.notes == ()
 
