@@ -25,8 +25,8 @@ from tifffile import imread as read_stack
 import napari_fractional_tv as ftv
 from napari_fractional_tv.noise.model import is_white, noise_power
 from napari_fractional_tv.noise.stabilise import SOFTNESS, Stabiliser
+from napari_fractional_tv.restore import adaptive
 from napari_fractional_tv.studies.surfaces import fluorescence_stack
-from napari_fractional_tv.tiling import adaptive
 
 psnr = partial(ftv.psnr, peak=255)
 

@@ -19,9 +19,10 @@ from common import SIGMA, line, noisy_image, rms, run
 
 import napari_fractional_tv as ftv
 from napari_fractional_tv.automatic import check, lines, risk, search, start
+from napari_fractional_tv.defects import slow_offsets
 from napari_fractional_tv.engine.solvers import schedule
-from napari_fractional_tv.noise import blurred, slow_offsets, spectrum, stabilise
-from napari_fractional_tv.tiling import adaptive, refine
+from napari_fractional_tv.noise import blurred, spectrum, stabilise
+from napari_fractional_tv.restore import adaptive, wiener
 
 MODULES = [module for name, module in sys.modules.items() if name.startswith(ftv.__name__)]
 DRAWS = [Draw(k, light, 1, scene) for k, scene in enumerate(cases.SCENES) for light in (0.5, 4)]
@@ -53,7 +54,7 @@ def replaced(name, old, new):
         if old in (several := vars(module).get(f"{name}S", ())):
             moved = tuple(new if one == old else one for one in several)
             stack.enter_context(patch.object(module, f"{name}S", moved))
-    for cached in (adaptive.adaptation, refine.noise_in_waves):
+    for cached in (adaptive.adaptation, wiener.noise_in_waves):
         cached.cache_clear()
         stack.callback(cached.cache_clear)
     return stack
@@ -88,7 +89,7 @@ def ramp():
 
 
 def model():
-    vary([adaptive, refine, stabilise], *quality("plain", "photon_counting", "upsampled_cubic"))
+    vary([adaptive, wiener, stabilise], *quality("plain", "photon_counting", "upsampled_cubic"))
 
 
 def walk():

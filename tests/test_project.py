@@ -21,7 +21,9 @@ LAYERS = [
     "pipeline",
     "automatic",
     "tiling",
+    "restore",
     "inputs",
+    "defects",
     "noise",
     "engine",
     "support",
@@ -61,7 +63,7 @@ def test_imports_point_down(imports):
         assert own <= {*below, *["__init__"] * (layer == "cli")}, module
         assert "napari_fractional_tv" not in others, module
         assert layer == "plugin" or not others & {"napari", "qtpy", "magicgui"}, module
-        if layer in ("noise", "engine", "support"):
+        if layer in ("defects", "noise", "engine", "support"):
             assert others <= {"numpy", "scipy", *sys.stdlib_module_names}, module
 
 

@@ -7,10 +7,10 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
+from .defects.kinds import Defects
 from .engine.metrics import psnr, snr
 from .engine.solvers import Fista, ForwardBackward, Nesterov, SplitBregman
 from .inputs.settings import Choice, Settings
-from .noise.defects import Defects
 from .noise.model import NoiseModel, add_noise
 from .pipeline.api import boundary_lifting, denoise, estimate_noise, solve
 from .pipeline.execute import Result

@@ -12,7 +12,7 @@ import napari_fractional_tv as ftv
 from napari_fractional_tv.pipeline import lazy
 from napari_fractional_tv.pipeline.execute import denoise_work, preview_region
 from napari_fractional_tv.support.work import finish
-from napari_fractional_tv.tiling import patterns
+from napari_fractional_tv.tiling import sheets
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_a_cluster_survives_a_killed_worker(noisy):
 )
 def test_defects_are_mended_alike_on_every_way(name, monkeypatch, tmp_path):
     monkeypatch.setattr(lazy, "_CHUNK_SIDE", {False: 64, True: 64})
-    monkeypatch.setattr(patterns, "_SHEET", 160)
+    monkeypatch.setattr(sheets, "_SHEET", 160)
     image, _, keywords = cases.CASES[name](cases.Draw())
     result = ftv.solve(image, **keywords, keep_flux=True)
     chunked = ftv.solve(da.from_array(image, 50), **keywords, keep_flux=True)

@@ -36,7 +36,7 @@ def test_blas_is_limited_whichever_thread_calls():
 
 
 def test_workers_limits_the_threads(noisy, monkeypatch):
-    from napari_fractional_tv.tiling.model import Model
+    from napari_fractional_tv.restore.model import Model
 
     seen, decode = set(), Model.decode
     monkeypatch.setattr(

@@ -5,9 +5,9 @@ from typing import Any
 
 from ..inputs.settings import Choice, Settings
 from ..noise.model import NoiseModel
+from ..restore.model import automatic_model
 from ..support.regions import Array
 from ..support.work import Work
-from ..tiling.model import automatic_model
 from ..tiling.threads import quietly
 from . import check
 from .fixed_pattern import fixed_pattern_of, without_pattern

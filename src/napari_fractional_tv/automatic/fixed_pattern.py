@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..inputs.settings import Settings
+from ..restore.model import automatic_model
 from ..support.regions import Array, whole
 from ..support.work import Work, silently
-from ..tiling.model import automatic_model
 from ..tiling.patch import Patch
 from ..tiling.threads import quietly
 from ..tiling.tiles import solve_tiles

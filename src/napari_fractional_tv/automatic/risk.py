@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import dctn, idctn
 
+from ..defects.nodata import fill_gaps
 from ..noise.filters import grey_level, smooth
-from ..noise.gaps import fill_gaps
 from ..noise.model import NoiseModel, is_white, noise_power
 from ..noise.uneven import local_level
+from ..restore.model import Model
+from ..restore.wiener import refinement
 from ..support.regions import Array
 from ..support.work import Work
-from ..tiling.model import Model
-from ..tiling.refine import refinement
 from ..tiling.threads import in_parallel
 from .crops import Crops
 

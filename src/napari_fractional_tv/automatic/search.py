@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..inputs.settings import Choice, Settings
+from ..restore.model import Model, automatic_model
 from ..support.work import Work
-from ..tiling.model import Model, automatic_model
 from ..tiling.threads import quietly
 from .check import MOST_REMOVED, cautious, failure
 from .lines import WEIGHTS, Line, open_lines, weights

@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..noise.defects import Defects, has_lines, line_pattern, mend
+from ..defects.fixed_pattern import fixed_deviation
+from ..defects.kinds import Defects, has_lines, line_pattern, mend
+from ..defects.nodata import fill_gaps
+from ..defects.outliers import USUAL_LIMIT, outlier_limit
+from ..defects.ripple import find_ripple
+from ..defects.streaks import has_streaks
+from ..defects.stripes import has_stripes
 from ..noise.estimate import measure_noise
-from ..noise.fixed import fixed_deviation
-from ..noise.gaps import fill_gaps
 from ..noise.model import NoiseModel
-from ..noise.outliers import USUAL_LIMIT, outlier_limit
-from ..noise.ripple import find_ripple
-from ..noise.streaks import has_streaks
-from ..noise.stripes import has_stripes
 from ..noise.uneven import local_level
+from ..restore.model import Model
 from ..support.regions import Array
-from ..tiling.model import Model
 from .sampling import Sample
 
 #: The pixels in which defects are looked for, and that are repaired at a time.

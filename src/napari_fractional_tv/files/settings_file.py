@@ -7,9 +7,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ..defects.kinds import Defects
 from ..engine.solvers import SOLVERS, Solver
 from ..inputs.settings import Choice, Settings, check_names
-from ..noise.defects import Defects
 from ..noise.model import NoiseModel
 from ..support.checks import option
 from ..support.words import quoted

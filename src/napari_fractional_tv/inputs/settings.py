@@ -7,9 +7,9 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from ..defects.kinds import Defects
 from ..engine.derivative import DERIVATIVES
 from ..engine.solvers import SOLVERS, Solver
-from ..noise.defects import Defects
 from ..noise.model import NoiseModel
 from ..support.checks import count, number, option, switch
 from ..support.words import quoted

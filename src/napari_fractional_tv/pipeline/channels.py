@@ -9,8 +9,8 @@ from ..automatic.sampling import Sample, take_sample
 from ..inputs.axes import Layout
 from ..inputs.settings import Settings
 from ..inputs.source import Source
+from ..restore.model import Model
 from ..support.work import Work
-from ..tiling.model import Model
 from ..tiling.threads import quietly
 
 #: More unrelated planes than this are separate fields, not channels.

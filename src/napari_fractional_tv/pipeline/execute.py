@@ -12,11 +12,11 @@ from ..inputs.settings import Settings
 from ..inputs.source import Source, check_image
 from ..noise.model import NoiseModel
 from ..noise.uneven import local_level
+from ..restore.wiener import DEPTH
 from ..support.regions import Array, Region, relative, shape_of, whole
 from ..support.work import Work, in_turn, stage
 from ..tiling.grid import halo_of
 from ..tiling.patch import Patch
-from ..tiling.refine import DEPTH
 from ..tiling.report import Report, summed
 from ..tiling.tiles import needed, solve_tiles
 from .plan import Plan, make_plan

@@ -11,10 +11,10 @@ import dask.array as da
 import numpy as np
 
 from ..inputs.arrays import as_lazy, cast
+from ..restore.model import Model
 from ..support.regions import Array, Region, shape_of
 from ..support.work import Work, finish
 from ..tiling.grid import Tiling, tile
-from ..tiling.model import Model
 from ..tiling.patch import Patch
 from ..tiling.tiles import needed_along, reaches, solve_tiles
 from .plan import Plan

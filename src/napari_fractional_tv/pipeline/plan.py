@@ -14,8 +14,8 @@ from ..inputs.settings import Settings, overridden
 from ..inputs.source import Source
 from ..noise.estimate import rough_sigma
 from ..noise.model import NoiseModel
+from ..restore.model import Model, automatic_model, plain_model
 from ..support.work import Work, in_turn
-from ..tiling.model import Model, automatic_model, plain_model
 from ..tiling.threads import quietly, single_threaded_blas
 from .channels import Channels, guess_note, settled_channels
 

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..defects.nodata import fill_gaps
 from ..engine.solvers import SOLVERS
 from ..inputs.axes import Layout
 from ..inputs.settings import Settings, from_keywords, solver_of
 from ..inputs.source import Source
-from ..noise.gaps import fill_gaps
 from ..noise.model import NoiseModel
 from ..pipeline.execute import denoise_work
 from ..pipeline.plan import make_plan

@@ -10,14 +10,14 @@ import numpy as np
 from ..engine.boundary import Lifting
 from ..engine.derivative import Mirrored
 from ..inputs.arrays import fit_to
+from ..restore.model import Model
+from ..restore.stages import Denoised, Tiles, denoise_batch
 from ..support.regions import Array, Region, overlap, relative, shape_of
 from ..support.work import Work
 from .grid import Tiling
-from .model import Model
 from .patch import Mosaic, Patch, fade
-from .patterns import pattern_on
 from .report import Report, summed
-from .stages import Denoised, Tiles, denoise_batch
+from .sheets import pattern_on
 from .threads import available_cores, in_parallel
 
 #: Small NumPy calls fight over the GIL and large ones leave the cache; batches lie between.

@@ -10,10 +10,10 @@ from math import ceil, inf, sqrt
 
 import numpy as np
 
+from ..restore.model import Model
+from ..restore.stages import FLUX_WIDTH
+from ..restore.wiener import window_side
 from ..support.regions import Array
-from .model import Model
-from .refine import window_side
-from .stages import FLUX_WIDTH
 
 #: By the number of coupled axes: the side at which the matrix products cost least for each
 #: useful pixel, and the largest side that time and memory allow.

@@ -6,19 +6,19 @@ from math import ceil, isqrt, prod
 
 import numpy as np
 
+from ..defects.kinds import has_lines, mend
+from ..defects.nodata import fill_gaps
 from ..engine.boundary import Lifting, lift
 from ..inputs.arrays import fit_to
-from ..noise.defects import has_lines, mend
 from ..noise.estimate import rough_sigma
-from ..noise.gaps import fill_gaps
+from ..restore.model import Model
 from ..support.regions import Array, Region, overlap, relative, shape_of, whole
 from ..support.work import Work, in_turn, silently
 from .frame import Frame
 from .grid import Tiling, tile
-from .model import Model
 from .patch import Patch
-from .patterns import pattern_on, sheets
 from .report import Report, summed
+from .sheets import pattern_on, sheets
 
 #: A region is put together in blocks of this many pixels, which bounds the buffers.
 _BLOCK_PIXELS = 2**23

@@ -6,7 +6,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.tiling.windows import Windows
+from napari_fractional_tv.restore.windows import Windows
 
 UNIT = ftv.NoiseModel(sigma=1)
 

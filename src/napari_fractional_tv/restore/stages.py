@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..defects.kinds import mend
+from ..defects.nodata import fill_gaps
 from ..engine.derivative import Mirrored
 from ..engine.solvers import Solution
-from ..noise.defects import mend
 from ..noise.filters import smooth
-from ..noise.gaps import fill_gaps
 from ..support.regions import Array
 from ..support.work import Work
 from .model import Model
-from .refine import refinement
+from .wiener import refinement
 
 #: `keep_flux` gives back what was removed, blurred twice by this many pixels. That is as wide as
 #: it can be while a spot's light still returns to an aperture of 4 pixels' radius.

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
+from ..noise.model import NoiseModel
+from ..noise.uneven import local_level
 from ..support.checks import number, switch
 from ..support.regions import Array
 from ..support.words import quoted
-from .model import NoiseModel
 from .outliers import USUAL_LIMIT, mend_outliers
 from .ripple import ripple_of
 from .streaks import streaks_of
 from .stripes import column_offsets
-from .uneven import local_level
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,12 +8,12 @@ from itertools import product
 
 import numpy as np
 
-from ..noise.defects import has_lines, line_pattern, mend
-from ..noise.gaps import fill_gaps
+from ..defects.kinds import has_lines, line_pattern, mend
+from ..defects.nodata import fill_gaps
+from ..restore.model import Model
 from ..support.regions import Array, Region, shape_of
 from ..support.work import Work
 from .grid import Tiling, tile_axis
-from .model import Model
 from .patch import Mosaic, Patch, fade
 from .threads import in_parallel
 

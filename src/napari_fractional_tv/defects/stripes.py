@@ -11,8 +11,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from ..noise.filters import cosines
 from ..support.regions import Array
-from .filters import cosines
 from .slow_offsets import with_slow_part
 
 #: Rows that are averaged before anything is weighed.

@@ -5,7 +5,7 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.noise.streaks import has_streaks
+from napari_fractional_tv.defects.streaks import has_streaks
 
 DRAW = cases.Draw(seed=1)
 Y, X = np.mgrid[:256, :256]

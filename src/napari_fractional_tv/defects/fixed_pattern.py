@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..noise.estimate import plane_correlation
+from ..noise.filters import grain
 from ..support.regions import Array
-from .estimate import plane_correlation
-from .filters import grain
 
 #: The side of the cells in which planes are compared, in pixels.
 _CELL = 24

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..defects.kinds import Defects
 from ..engine.derivative import Derivative, Mirrored
 from ..engine.problem import Problem
 from ..engine.solvers import Solution, Solver, SplitBregman, minimise
 from ..inputs.settings import Choice, Settings, solver_of
 from ..inputs.source import z_step
-from ..noise.defects import Defects
 from ..noise.model import NoiseModel, noise_unit
 from ..noise.stabilise import Stabiliser
 from ..support.regions import Array

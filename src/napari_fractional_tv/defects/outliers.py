@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
+from ..noise.filters import grain
+from ..noise.model import NoiseModel
+from ..noise.stabilise import Stabiliser
 from ..support.regions import Array
-from .filters import grain
-from .model import NoiseModel
-from .stabilise import Stabiliser
 
 #: How far an outlier stands out, in deviations of the noise: as a rule, and where they abound.
 USUAL_LIMIT, LOW_LIMIT = 5.0, 3.6
