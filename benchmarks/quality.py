@@ -146,7 +146,7 @@ def parts(folder):
         "the blur": ({}, lambda _: {"blur": 0}),
         "the refinements": ({}, lambda _: {"refine": False}),
         "the weight map": ({"EDGE": 1e6}, lambda _: {}),
-        "the doubt of fine detail": ({"FINE_DOUBT": 0.0}, lambda _: {}),
+        "the fidelity's roll-off": ({"ROLL_OFF": 0.0}, lambda _: {}),
         "the choice of alpha (1.4)": ({}, lambda _: {"alpha": 1.4}),
     }
     groups = dict(scenes(folder))

@@ -18,7 +18,7 @@ from cases import Draw
 from common import SIGMA, line, noisy_image, rms, run
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.automatic import check, lines, risk, search, start
+from napari_fractional_tv.automatic import check, directions, risk, search, start
 from napari_fractional_tv.defects import slow_offsets
 from napari_fractional_tv.engine.solvers import schedule
 from napari_fractional_tv.noise import blurred, spectrum, stabilise
@@ -93,7 +93,7 @@ def model():
 
 
 def walk():
-    vary([start, lines, search, risk], *quality("plain", "emccd", "upsampled_cubic"))
+    vary([start, directions, search, risk], *quality("plain", "emccd", "upsampled_cubic"))
 
 
 def stripes():

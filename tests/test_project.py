@@ -20,6 +20,7 @@ LAYERS = [
     "studies",
     "pipeline",
     "automatic",
+    "execution",
     "tiling",
     "restore",
     "inputs",

@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.automatic import lines, search
+from napari_fractional_tv.automatic import directions, search
 
 
 def grain(rng, width):
@@ -46,7 +46,7 @@ def test_an_overstated_noise_leads_to_a_cautious_choice(noisy, picture, rms):
     [((0.005, 0.05), "heaviest", "almost no structure"), ((0.39, 12), "lightest", "No smoothing")],
 )
 def test_a_search_that_ends_at_its_limit_says_so(limits, reason, words, picture, monkeypatch):
-    for module in (lines, search):
+    for module in (directions, search):
         monkeypatch.setattr(module, "WEIGHTS", limits)
     result = ftv.solve(ftv.add_noise(data.gravel()[:128, :128], 4, seed=0), noise=4, blur=0)
     assert result.settings.choices[0].fallback == reason and words in result.notes[0]

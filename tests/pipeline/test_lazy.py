@@ -9,10 +9,10 @@ import zarr
 from distributed import Client, LocalCluster, as_completed, futures_of
 
 import napari_fractional_tv as ftv
+from napari_fractional_tv.execution import sheets
 from napari_fractional_tv.pipeline import lazy
 from napari_fractional_tv.pipeline.execute import denoise_work, preview_region
 from napari_fractional_tv.support.work import finish
-from napari_fractional_tv.tiling import sheets
 
 
 @pytest.mark.parametrize(

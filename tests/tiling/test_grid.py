@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.tiling import grid, tiles
+from napari_fractional_tv.execution import region
+from napari_fractional_tv.tiling import grid
 
 
 @given(st.integers(1, 3000), st.integers(1, 40))
@@ -66,7 +67,7 @@ def test_blocks_do_not_change_a_pixel(dtype, monkeypatch):
     image = np.stack([cases.hot_and_dead_pixels(cases.Draw(k))[0] for k in range(2)]).astype("u2")
     image[:, :, ::2] += 3
     whole = ftv.solve(image, axes="TYX", dtype=dtype)
-    monkeypatch.setattr(tiles, "_BLOCK_PIXELS", 120**2)
+    monkeypatch.setattr(region, "_BLOCK_PIXELS", 120**2)
     parts = ftv.solve(image, **whole.settings)
     np.testing.assert_array_equal(parts.image, whole.image)
     assert parts.replaced == whole.replaced > 300

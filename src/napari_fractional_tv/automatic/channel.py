@@ -1,11 +1,15 @@
 """All that the automatic mode finds out about one channel, from one sample of it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
+from ..defects.periodic import find_points
+from ..defects.repairs import Repairs
 from ..inputs.settings import Choice, Settings
-from ..noise.model import NoiseModel
-from ..restore.model import automatic_model
+from ..noise.model import NoiseModel, is_noisy
+from ..restore.settle import automatic_model, nodata_of
 from ..support.regions import Array
 from ..support.work import Work
 from ..tiling.threads import quietly
@@ -28,15 +32,17 @@ class Findings:
     fixed_pattern: Array | None = None
     #: None until the choice has been checked on this image.
     notes: tuple[str, ...] | None = None
+    #: What the sample shows that a run will repair.
+    repairs: Repairs = field(default_factory=Repairs)
 
 
 def examine(
-    view: Any, sample: Sample, given: NoiseModel | None, workers: int | None
+    view: Any, sample: Sample, given: NoiseModel | None, settings: Settings
 ) -> Work[tuple[Survey, Array | None]]:
     """Find the defects and the noise, unless that is `given`. Return a fixed pattern too."""
     found = quietly(survey, sample, given)
     yield 0.0
-    found, pattern = yield from _less_fixed_pattern(view, found, workers)
+    found, pattern = yield from _less_fixed_pattern(view, found, settings)
     if pattern is not None and given is None:
         found = replace(found, noise=quietly(noise_of, found.sample))
     return found, pattern
@@ -46,31 +52,45 @@ def find(view: Any, sample: Sample, known: Findings, settings: Settings) -> Work
     """Choose for a channel, or check a stored choice on it."""
     notes = []
     if (choice := known.choice) is None:
-        found, pattern = yield from examine(view, sample, known.noise, settings.workers)
+        found, pattern = yield from examine(view, sample, known.noise, settings)
         choice = yield from choose(found, view.size, settings)
     else:
         assert choice.defects
-        if noisy := bool(choice.noise.sigma or choice.noise.gain):
-            sample = quietly(repaired, sample, choice.noise, choice.defects)
         found = Survey(sample, choice.noise, choice.defects)
-        found, pattern = yield from _less_fixed_pattern(view, found, settings.workers)
+        if noisy := is_noisy(choice.noise):
+            found, _ = quietly(repaired, sample, choice.noise, choice.defects, choice.periodic)
+        found, pattern = yield from _less_fixed_pattern(view, found, settings)
         if noisy and choice.weight and not choice.fallback:
             notes += [check.MISFIT] * (yield from _misfits(found, choice, settings))
+        if noisy and choice.weight and quietly(_erases, found, choice, settings):
+            notes.append(check.ERASES)
     if found.defects.fixed_pattern and pattern is None and settings.defects == "remove":
         notes.append(check.PATTERN_STAYS)
     notes += quietly(check.notes_on, choice, found.sample)
-    return replace(known, noise=choice.noise, choice=choice, fixed_pattern=pattern, notes=(*notes,))
+    replaced = round(found.repairs.replaced * view.size / sample.patches.size)
+    repairs = replace(found.repairs, replaced=replaced)
+    return Findings(choice.noise, choice, known.roughness, pattern, (*notes,), repairs)
 
 
 def _less_fixed_pattern(
-    view: Any, found: Survey, workers: int | None
+    view: Any, found: Survey, settings: Settings
 ) -> Work[tuple[Survey, Array | None]]:
     pattern = None
     if deviation := found.defects.fixed_pattern:
-        pattern = yield from fixed_pattern_of(view, deviation, workers)
+        nodata = nodata_of(settings, found.sample.padding)
+        pattern = yield from fixed_pattern_of(view, deviation, nodata, settings.workers)
     if pattern is not None:
-        found = replace(found, sample=without_pattern(found.sample, pattern))
+        repairs = found.repairs + Repairs.of({"fixed_pattern": pattern})
+        found = replace(found, sample=without_pattern(found.sample, pattern), repairs=repairs)
     return found, pattern
+
+
+def _erases(found: Survey, choice: Choice, settings: Settings) -> bool:
+    """Tell whether a stored choice takes out structure that today's would spare."""
+    unguarded = not (choice.waves or choice.periodic or settings.periodic == "remove")
+    planes = np.nan_to_num(found.sample.planes()[:1]) if unguarded else ()
+    harmful = found.harmful and settings.defects == "remove"
+    return harmful or any(len(find_points(plane)) for plane in planes)
 
 
 def _misfits(found: Survey, choice: Choice, settings: Settings) -> Work[bool]:
@@ -81,5 +101,5 @@ def _misfits(found: Survey, choice: Choice, settings: Settings) -> Work[bool]:
     moderate = replace(moderate, refine=(0.0, 0.0), blend=(0.0, 0.0, 0.0))
     model = automatic_model(shape, moderate, Settings())
     risk = quietly(trial_risk, found, [False, False], 1.0, 0)
-    verdict = yield from risk.judge(model, settings.workers)
-    return check.failure(verdict) is not None
+    estimate = yield from risk.assess(model, settings.workers)
+    return check.failure(estimate) is not None

@@ -11,12 +11,14 @@ from ..noise.model import NoiseModel, noise_power
 from ..noise.spectrum import COARSE, MOST_SHARE, steepness
 from ..support.regions import Array
 from ..support.words import figure
-from .risk import Verdict
+from .risk import RiskEstimate
 from .sampling import Sample
 
 #: Over the variance of the noise: the most that a sound result removes, and the least that this
 #: and its estimated error add up to. Less means that the noise is weaker than it was taken to be.
 MOST_REMOVED, LEAST_ACCOUNTED = 1.3, 0.7
+#: And the most of what it removes that is structure.
+MOST_STRUCTURE = 0.25
 #: Grain is left if the calm parts of the image hold this many times the modelled noise.
 LEFT = 3.0
 #: And if all of their grain is this many times the modelled noise, so that it rules the picture.
@@ -38,6 +40,10 @@ _FALLBACKS = {
     "used in place of a flat result. Raise the strength to smooth it further.",
     "misfit": "What the best setting removed was not the noise that was measured, so a cautious "
     "setting was used. Look at the residual; if you know the noise, pass it as noise.",
+    "structure": "What the best setting removed held structure, so a cautious setting was used. "
+    "Look at the residual; if you know the noise, pass it as noise.",
+    "repair": "What seemed to be a defect of the detector looks like a part of the specimen, and "
+    "was left in. If it is steady interference, set periodic to remove.",
 }
 _UNPROVEN = (
     "An even grain was taken for noise that has been enlarged or smoothed, and was removed. "
@@ -51,6 +57,10 @@ MISFIT = (
     "The stored choices do not fit this image: what they remove is not the noise that they "
     "describe. Drop them to let it be measured."
 )
+ERASES = (
+    "The stored choices remove a periodic pattern or sharp spots, which may be the specimen's. "
+    "Drop them to have it kept."
+)
 PATTERN_STAYS = (
     "A fixed pattern was found, and stays: measuring it takes three planes or more, of up to "
     "4096 x 4096 pixels. Subtract a dark frame first, or denoise the stack in parts."
@@ -58,24 +68,35 @@ PATTERN_STAYS = (
 
 
 def failure(
-    verdict: Verdict, weight: float = 1.0, limits: tuple[float, float] = (0, np.inf)
+    estimate: RiskEstimate, weight: float = 1.0, limits: tuple[float, float] = (0, np.inf)
 ) -> str | None:
     """Return which of `FALLBACKS` the outcome of a search calls for, if any."""
-    accounted = verdict.removed + verdict.risk
-    if not (verdict.removed < MOST_REMOVED and verdict.risk < 1.02 and accounted > LEAST_ACCOUNTED):
+    accounted = estimate.removed + estimate.risk
+    if not (
+        estimate.removed < MOST_REMOVED and estimate.risk < 1.02 and accounted > LEAST_ACCOUNTED
+    ):
         return "misfit"
+    if estimate.structure > MOST_STRUCTURE:
+        return "structure"
     if weight >= limits[1]:
         return "heaviest"
     # Under a wide blur the weight matters little, and a low one is no sign of trouble.
-    return "lightest" if weight <= limits[0] and verdict.removed < 0.5 else None
+    return "lightest" if weight <= limits[0] and estimate.removed < 0.5 else None
+
+
+def is_safe(estimate: RiskEstimate) -> bool:
+    """Tell whether a setting removes no more than noise, and no structure."""
+    noise_at_most = estimate.removed < MOST_REMOVED and estimate.risk < 1
+    return noise_at_most and estimate.structure < MOST_STRUCTURE / 2
 
 
 def cautious(predicted: Choice, best: Choice, reason: str) -> Iterator[Choice]:
-    """Yield ever gentler choices. The first that removes no more than the noise is taken."""
+    """Yield ever gentler choices. The first that `is_safe` is taken."""
     choice = predicted if reason == "heaviest" else best
-    for _ in range(4):
+    for _ in range(10):
         blur, z_blur = 0.6 * (choice.blur or 0), 0.6 * choice.z_blur
-        choice = replace(choice, weight=0.6 * choice.weight, blur=blur, z_blur=z_blur)
+        blend = (choice.blend[0], *(0.6 * width for width in choice.blend[1:]))
+        choice = replace(choice, weight=0.6 * choice.weight, blur=blur, z_blur=z_blur, blend=blend)
         yield choice
 
 

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ..defects.nodata import NoData, widened
+from ..execution.region import solve_tiles
 from ..inputs.settings import Settings
-from ..restore.model import automatic_model
+from ..noise.model import is_noisy
+from ..restore.settle import automatic_model
 from ..support.regions import Array, whole
 from ..support.work import Work, silently
 from ..tiling.patch import Patch
 from ..tiling.threads import quietly
-from ..tiling.tiles import solve_tiles
 from .sampling import Sample, spread, take_sample
 from .search import choose
 from .survey import survey
@@ -24,7 +26,9 @@ _PLANES, _PIXELS = 64, 2**27
 _LARGEST = 4096**2
 
 
-def fixed_pattern_of(view: Any, deviation: float, workers: int | None) -> Work[Array | None]:
+def fixed_pattern_of(
+    view: Any, deviation: float, nodata: NoData | None, workers: int | None
+) -> Work[Array | None]:
     """Return the pattern of a standard view, or None if it has too few or too large planes."""
     leading, shape = view.shape[:-2], (1, 1, *view.shape[-2:])
     if prod(leading) < 3 or prod(shape) > _LARGEST:
@@ -34,16 +38,18 @@ def fixed_pattern_of(view: Any, deviation: float, workers: int | None) -> Work[A
     for flat in spread(prod(leading), min(_PLANES, _PIXELS // prod(shape))):
         plane = np.asarray(view[np.unravel_index(flat, leading)])
         known = np.isfinite(plane)
+        if nodata and (gaps := nodata.mask(plane)) is not None:
+            known &= ~widened(gaps, 1)
         quietly(partial(np.add, out=mean, where=known), mean, plane)
         counts += known
         yield 0.0
     quietly(np.divide, mean, counts, mean)
     found = quietly(survey, (yield from take_sample(mean)))
-    if not (found.noise.sigma or found.noise.gain):
+    if not is_noisy(found.noise):
         return None
     settings = Settings(workers=workers)
     choice = yield from choose(found, mean.size, settings)
-    # Outliers and stripes are mended in each plane, so they stay out of the pattern.
+    # Outliers, stripes and a periodic pattern are measured on each plane, so they stay out of the pattern.
     model = replace(automatic_model(shape, choice, settings), keep_defects=True)
     smooth, region = np.empty_like(mean), whole(shape)
     yield from silently(

@@ -1,5 +1,9 @@
 """Monte-Carlo SURE: the mean squared error of a model, estimated without the truth.
 
+SURE is Stein's unbiased risk estimate (Ann. Statist. 9, 1981). Its divergence term comes from one
+random probe (Ramani, Blu and Unser, IEEE Trans. Image Process. 17, 2008), with the step of one
+photon for counts (Le Montagner, Angelini and Olivo-Marin, ibid. 23, 2014).
+
 The error is that of the intensities, not of the stabilised values, in which an empty background
 would outvote the specimen. The probe is coloured like the noise.
 """
@@ -20,9 +24,10 @@ from ..support.regions import Array
 from ..support.work import Work
 from ..tiling.threads import in_parallel
 from .crops import Crops
+from .removed import structure_share
 
-#: The probe's size in deviations of the noise: as a rule, and where that is under a grey level.
-_NUDGE, _COARSE_NUDGE = 0.2, 1.0
+#: The finite-difference step in deviations of the noise: as a rule, and where that is under a grey level.
+_STEP, _COARSE_STEP = 0.2, 1.0
 #: A stage is used only if it lowers the error by this part: it takes time.
 WORTH = 0.004
 #: The Wiener stage's usual parts. The estimate is noisy, so a step of 1 away from them must
@@ -35,7 +40,7 @@ _MIRRORED = ((True, True),) * 4
 
 
 @dataclass(frozen=True)
-class Verdict:
+class RiskEstimate:
     """All that one more solve tells about the model that was chosen."""
 
     #: The best parts of the Wiener stage and of the Gaussian filter.
@@ -46,6 +51,8 @@ class Verdict:
     #: Over the variance of the noise: the estimated error, and the power that is removed.
     risk: float
     removed: float
+    #: The part of what is removed that is structure.
+    structure: float
 
 
 class Risk:
@@ -56,7 +63,7 @@ class Risk:
 
     def __init__(self, crops: Crops, noise: NoiseModel) -> None:
         # Without the bias term, decoding undoes encoding exactly.
-        model = Model(couplings=(), alpha=1, weight=1, noise=noise, correction=0, blurs=())
+        model = Model(couplings=(), alpha=1, weight=1, noise=noise, correction=0)
         self._exact, self._noise, self._unit = model, noise, model.stabiliser.unit
         noisy = model.load(crops.pixels)
         gaps = fill_gaps(noisy)
@@ -68,9 +75,9 @@ class Risk:
         counted = counted if gaps is None else np.where(gaps, 0, counted)
 
         level = 1.0 if self._level is None else self._level
-        nudge = _COARSE_NUDGE if _is_coarse(crops.pixels, noise) else _NUDGE
+        size = _COARSE_STEP if _is_coarse(crops.pixels, noise) else _STEP
         signs = _probe(noisy.shape, noise)
-        self._nudged = self._values + nudge / model.amplitude * level * signs
+        self._perturbed = self._values + size / model.amplitude * level * signs
         # Photons come whole, so Stein's derivative becomes the step down by one photon.
         step = max(noise.gain, 0.1 * self._unit)
         slope = (self._values - model.encode(noisy - step)) * (model.amplitude * self._unit / step)
@@ -83,7 +90,7 @@ class Risk:
             variance[noisy == noisy.min()] = 0
         self._variance = max(float(np.vdot(counted, variance)), 1e-12)
         self._counted = (counted / self._variance).astype(self._values.dtype)
-        self._probe = self._counted * signs * variance * slope / (nudge * level)
+        self._probe = self._counted * signs * variance * slope / (size * level)
         self._rms = self._unit * np.sqrt(self._variance / max(counted.sum(), 1e-12))
 
     @property
@@ -108,13 +115,14 @@ class Risk:
         sums = yield from in_parallel((risk(m, part) for m in models for part in parts), workers)
         return (np.reshape(sums, (len(models), -1)).sum(axis=1) - 1).tolist()
 
-    def judge(self, model: Model, workers: int | None) -> Work[Verdict]:
+    def assess(self, model: Model, workers: int | None) -> Work[RiskEstimate]:
         """Solve, and find the best parts of the Wiener stage and the Gaussian that the model has.
 
         The result is a mix of four images, so the risk is a paraboloid in the parts.
         """
         jobs = (self._moments(model, part) for part in self._parts(2))
-        totals = np.array((yield from in_parallel(jobs, workers)), np.float64).sum(axis=0)
+        sums, rests = zip(*(yield from in_parallel(jobs, workers)), strict=True)
+        totals = np.array(sums, np.float64).sum(axis=0)
         products, (responses, lost, (bias, *_)) = totals[:4], totals[4:]
         back, drop, blend = _PARTS * np.array([[any(model.refine)]] * 2 + [[model.blend > 0]])
         mixes = np.stack([1 - back - drop, back, drop, 0 * blend]) * (1 - blend)
@@ -126,10 +134,14 @@ class Risk:
         k = np.argmin(risks + max(risks.min(), 0.03) * price)
         bias *= 1 - blend[k]
         correction = float(np.clip(1 + lost @ mixes[:, k] / bias, 0, 4)) if bias > 0 else 1.0
-        return Verdict((back[k], drop[k]), blend[k], correction, risks[k], removed[k])
+        rest = (mixes[:, k].astype(np.float32) @ np.hstack(rests)).reshape(self._noisy.shape)
+        structure = structure_share(np.where(self._counted > 0, rest, np.nan), self._noise)
+        return RiskEstimate(
+            (back[k], drop[k]), blend[k], correction, risks[k], removed[k], structure
+        )
 
-    def _moments(self, model: Model, part: slice) -> Work[Array]:
-        """Return sums over the minimiser, each half of the Wiener stage, and the Gaussian."""
+    def _moments(self, model: Model, part: slice) -> Work[tuple[Array, Array]]:
+        """Return sums and residuals of the minimiser, each Wiener half, and the Gaussian."""
         pair, levels = self._pair(part), self._levels(part)
         both = yield from self._solve(model, part)
         images = [self._decoded(model, both, part)] * 4
@@ -145,7 +157,7 @@ class Risk:
         rests = self._noisy[part].ravel() - results[:, 0]
         responses = (results[:, 1] - results[:, 0]) @ self._probe[part].ravel()
         sums = (rests * counted @ rests.T, responses, rests @ counted, [bias.ravel() @ counted] * 4)
-        return np.vstack(sums)
+        return np.vstack(sums), rests
 
     def of_gaussians(self, widths: Sequence[Array]) -> Array:
         """Return the risks of Gaussian filters, for all combinations of widths along each axis."""
@@ -171,8 +183,8 @@ class Risk:
     def error_of(self, denoiser: Callable[[Array], Work[Array]]) -> Work[float]:
         """Return the RMS error, in intensities, of any function that denoises the crops."""
         result = yield from denoiser(self._exact.decode(self._values))
-        nudged = yield from denoiser(self._exact.decode(self._nudged))
-        risk = self._stein(self._scaled(np.concatenate([result, nudged])), slice(None)) - 1
+        perturbed = yield from denoiser(self._exact.decode(self._perturbed))
+        risk = self._stein(self._scaled(np.concatenate([result, perturbed])), slice(None)) - 1
         return float(np.sqrt(max(risk, 0)) * self._rms)
 
     def _parts(self, least: int) -> list[slice]:
@@ -182,7 +194,7 @@ class Risk:
 
     def _pair(self, part: slice) -> Array:
         """Return some crops, and then the same with the probe."""
-        return np.concatenate([self._values[part], self._nudged[part]])
+        return np.concatenate([self._values[part], self._perturbed[part]])
 
     def _levels(self, part: slice) -> Array | None:
         return None if self._level is None else np.concatenate([self._level[part]] * 2)
@@ -195,16 +207,16 @@ class Risk:
         return self._scaled(model.decode(both, self._levels(part)))
 
     def _stein(self, both: Array, part: slice) -> float:
-        result, nudged = np.split(both, 2)
+        result, perturbed = np.split(both, 2)
         rest = self._noisy[part] - result
         return float(
             np.vdot(self._counted[part], rest * rest)
-            + 2 * np.vdot(self._probe[part], nudged - result)
+            + 2 * np.vdot(self._probe[part], perturbed - result)
         )
 
 
 def _is_coarse(pixels: Array, noise: NoiseModel) -> bool:
-    """Tell whether the noise is smaller than a grey level, so that a small nudge says nothing."""
+    """Tell whether the noise is smaller than a grey level, so that a small step says nothing."""
     level = grey_level(pixels)
     return bool(noise.gain < 0.3 * level < np.inf and noise.typical(pixels[:8]) < 0.75 * level)
 

@@ -1,11 +1,12 @@
 """Patches that stand for a whole channel. Where they lie depends on its shape alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
 
 import numpy as np
 
+from ..defects.nodata import NoData, padding_run, widened
 from ..inputs.arrays import is_lazy
 from ..support.regions import Array, Region
 from ..support.work import Work
@@ -26,6 +27,19 @@ class Sample:
     patches: Array
     #: Where in the plane each place lies.
     places: list[Region]
+    #: The shortest run of zeros that is padding, or 0.
+    padding: int = 0
+
+    def blanked(self, nodata: float | str | None) -> "Sample":
+        """Return the sample with NaN for pixels without data, and for the rim of any padding."""
+        padding = padding_run(self.planes()) if nodata == "auto" else 0
+        rule = NoData(0.0, padding) if padding else isinstance(nodata, float) and NoData(nodata)
+        if not rule or (gaps := rule.mask(self.patches)) is None:
+            return replace(self, padding=padding)
+        # A rim may be mixed with the padding. Scattered gaps have none that could be spared.
+        if not rule.value and (wider := widened(gaps, 1)).sum() < 3.5 * gaps.sum():
+            gaps = wider
+        return Sample(np.where(gaps, np.nan, self.patches), self.places, padding)
 
     @property
     def volumes(self) -> Array:

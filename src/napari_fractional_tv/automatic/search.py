@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..inputs.settings import Choice, Settings
-from ..restore.model import Model, automatic_model
+from ..noise.model import is_noisy
+from ..restore.model import Model
+from ..restore.settle import automatic_model
 from ..support.work import Work
 from ..tiling.threads import quietly
-from .check import MOST_REMOVED, cautious, failure
-from .lines import WEIGHTS, Line, open_lines, weights
+from .check import cautious, failure, is_safe
+from .directions import WEIGHTS, Line, open_lines, weights
 from .start import ALPHA, WIDER_FROM, Start, predict
 from .survey import Survey
 
@@ -30,7 +32,7 @@ _ROUNDED = ("weight", "blur", "z_blur", "z_coupling", "t_coupling")
 def choose(found: Survey, image_pixels: int, settings: Settings) -> Work[Choice]:
     """Start from a prediction, improve one parameter at a time, and check the outcome."""
     noise, shape = found.noise, found.sample.volumes.shape[1:]
-    if not (noise.sigma or noise.gain) or prod(shape) == 1:
+    if not is_noisy(noise) or prod(shape) == 1:
         given = {name: settings[name] for name in ("alpha", "z_coupling", "t_coupling")}
         fixed: dict[str, Any] = {"alpha": ALPHA} | {
             name: v for name, v in given.items() if v != "auto"
@@ -43,7 +45,8 @@ def choose(found: Survey, image_pixels: int, settings: Settings) -> Work[Choice]
     for line_through in open_lines(start, settings):
         if (yield from search.along(line_through(search.best))) > far:
             yield from search.along(weights(search.best))
-    return (yield from search.checked())
+    choice = yield from search.checked(found.periodic)
+    return replace(choice, fallback=choice.fallback or ("repair" if found.harmful else None))
 
 
 class _Search:
@@ -73,21 +76,23 @@ class _Search:
         self.best, self._risk_of_best = line.at(bottom), cost - price * bottom**2
         return abs(bottom)
 
-    def checked(self) -> Work[Choice]:
+    def checked(self, periodic: bool) -> Work[Choice]:
         """Add the refinements and the correction. If the outcome is unsound, choose cautiously."""
         choice, risk, workers = self.best, self._start.risk, self._settings.workers
-        verdict = yield from risk.judge(self._model(choice), workers)
-        if reason := failure(verdict, choice.weight, WEIGHTS):
+        estimate = yield from risk.assess(self._model(choice), workers)
+        # Once a lattice is set aside, nothing but noise need be left.
+        limits = (WEIGHTS[0], np.inf if periodic else WEIGHTS[1])
+        if reason := failure(estimate, choice.weight, limits):
             for choice in cautious(self._start.choice, self.best, reason):
-                verdict = yield from risk.judge(self._model(choice), workers)
-                if verdict.removed < MOST_REMOVED and verdict.risk < 1:
+                estimate = yield from risk.assess(self._model(choice), workers)
+                if is_safe(estimate):
                     break
         return replace(
             choice,
             **{name: round(getattr(choice, name), 3) for name in _ROUNDED},
-            correction=round(verdict.correction, 3),
-            refine=verdict.refine,
-            blend=(verdict.blend, *choice.blend[1:]) if verdict.blend else (0.0, 0.0, 0.0),
+            correction=round(estimate.correction, 3),
+            refine=estimate.refine,
+            blend=(estimate.blend, *choice.blend[1:]) if estimate.blend else (0.0, 0.0, 0.0),
             fallback=reason,
         )
 

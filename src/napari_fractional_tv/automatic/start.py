@@ -69,6 +69,9 @@ def predict(found: Survey, image_pixels: int, settings: Settings) -> Start:
         refine=(1, 1),
         blend=(1, round(depths[1], 2), round(width, 2)),
         defects=found.defects,
+        periodic=found.periodic,
+        waves=True,
+        padding=found.sample.padding,
         **couplings,
     )
     return Start(choice, risk, width, tuple(free))

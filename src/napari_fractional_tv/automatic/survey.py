@@ -1,25 +1,30 @@
-"""What kind of detector took a sample: its defects, and its noise once those are out of the way."""
+"""What a sample holds besides specimen and noise, and its noise once that is out of the way."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..defects.fixed_pattern import fixed_deviation
-from ..defects.kinds import Defects, has_lines, line_pattern, mend
+from ..defects.kinds import Defects, has_lines
 from ..defects.nodata import fill_gaps
-from ..defects.outliers import USUAL_LIMIT, outlier_limit
+from ..defects.outliers import outlier_limits
+from ..defects.periodic import find_points
+from ..defects.repairs import Repairs, mend, take_patterns
 from ..defects.ripple import find_ripple
 from ..defects.streaks import has_streaks
 from ..defects.stripes import has_stripes
 from ..noise.estimate import measure_noise
-from ..noise.model import NoiseModel
+from ..noise.model import NoiseModel, is_noisy
 from ..noise.uneven import local_level
 from ..restore.model import Model
 from ..support.regions import Array
-from .sampling import Sample
+from .removed import spare_patterns, spare_spots
+from .sampling import Sample, spread
 
-#: The pixels in which defects are looked for, and that are repaired at a time.
+#: The pixels in which lines are looked for, and that are mended at a time.
 _PIXELS = 300_000
+#: The most planes that are searched for a periodic pattern.
+_PLANES = 16
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,11 @@ class Survey:
     sample: Sample
     noise: NoiseModel
     defects: Defects
+    #: Whether it had a periodic pattern, which is gone too.
+    periodic: bool = False
+    repairs: Repairs = field(default_factory=Repairs)
+    #: Whether a repair took what looks like the specimen. `survey` then does without it.
+    harmful: bool = False
 
 
 def noise_of(sample: Sample) -> NoiseModel:
@@ -39,46 +49,79 @@ def noise_of(sample: Sample) -> NoiseModel:
 def survey(sample: Sample, given: NoiseModel | None = None) -> Survey:
     """Find and repair the defects. The noise is measured unless it is `given`."""
     noise = given or noise_of(sample)
-    if not (noise.sigma or noise.gain) or min(sample.patches.shape[-2:]) < 8:
+    if not is_noisy(noise) or min(sample.patches.shape[-2:]) < 8:
         return Survey(sample, noise, Defects())
-    planes = _finite(sample.planes(), noise)[0]
-    limit = outlier_limit(planes, noise, local_level(planes, noise) if noise.uneven else None)
-    defects = Defects(outlier_limit=limit or USUAL_LIMIT)
-    if limit:
-        sample = repaired(sample, noise, defects)
-    defects = _with_lines(defects, _finite(sample.planes(_PIXELS), noise)[0])
-    if has_lines(defects):
-        sample = repaired(sample, noise, defects)
-    if sample.slabs.shape[1] > 2:
-        defects = replace(defects, fixed_pattern=fixed_deviation(sample.slabs, *sample.far_apart()))
-    if not given and (limit or has_lines(defects)):
-        noise = noise_of(sample)
-    return Survey(sample, noise, defects)
+    planes, gaps = _finite(sample.planes(), noise)
+    defects = _with_outliers(Defects(), planes, noise)
+    mend(planes, noise, defects)
+    defects, periodic = _with_patterns(defects, planes, gaps)
+    found, safe = repaired(sample, noise, defects, periodic)
+    if periodic and not given:  # it was taken for noise so far, which hid the outliers
+        noise = noise_of(found.sample)
+        if is_noisy(noise):
+            defects = _with_outliers(defects, _finite(sample.planes(), noise)[0], noise)
+            if defects != found.defects:
+                found, safe = repaired(sample, noise, defects, periodic)
+    if found.harmful:
+        found = replace(repaired(sample, found.noise, safe, periodic)[0], harmful=True)
+    if (rest := found.sample).slabs.shape[1] > 2:
+        fixed = fixed_deviation(rest.slabs, *rest.far_apart())
+        found = replace(found, defects=replace(found.defects, fixed_pattern=fixed))
+    changed = found.repairs != Repairs() and not given
+    return replace(found, noise=noise_of(rest) if changed else noise)
 
 
-def _with_lines(defects: Defects, planes: Array) -> Defects:
-    """Look for ripple, stripes and streaks, each in what the one before has left."""
-    along_x = round(find_ripple(planes), 5)  # a slanted wave shows along both axes
-    ripple = (0.0 if along_x else round(find_ripple(planes.mT), 5), along_x)
-    if any(ripple):
-        planes = planes - line_pattern(planes, Defects(ripple=ripple))
-    stripes = Defects(columns=has_stripes(planes), rows=has_stripes(planes.mT))
-    if has_lines(stripes):
-        planes = planes - line_pattern(planes, stripes)
-    streaks = (has_streaks(planes.mT), has_streaks(planes))
-    return replace(stripes, outlier_limit=defects.outlier_limit, streaks=streaks, ripple=ripple)
+def _with_outliers(defects: Defects, planes: Array, noise: NoiseModel) -> Defects:
+    single, clumps = outlier_limits(
+        planes, noise, local_level(planes, noise) if noise.uneven else None
+    )
+    return replace(defects, outlier_limit=single, clump_limit=clumps)
 
 
-def repaired(sample: Sample, noise: NoiseModel, defects: Defects) -> Sample:
-    """Return the sample without outliers, stripes and ripple."""
-    planes, gaps = _finite(sample.patches.reshape(-1, *sample.patches.shape[-2:]), noise)
-    for part in np.array_split(planes, min(len(planes), 1 + planes.size // _PIXELS)):
-        mend(part, noise, defects)
-        if has_lines(defects):
-            part -= line_pattern(part, defects)
+def _with_patterns(defects: Defects, planes: Array, gaps: Array | None) -> tuple[Defects, bool]:
+    """Look for ripple, a periodic pattern, stripes and streaks, each in what those before left."""
+    chosen = spread(len(planes), max(3, _PIXELS // planes[0].size))
+    along_x = round(find_ripple(planes[chosen]), 5)  # a slanted wave shows along both axes
+    ripple = (0.0 if along_x else round(find_ripple(planes[chosen].mT), 5), along_x)
+
+    def less(which: list[int], defects: Defects, periodic: bool = False) -> Array:
+        rest = planes[which]
+        for k, plane in zip(which, rest, strict=True):
+            take_patterns(plane, defects, periodic, None if gaps is None else gaps[k])
+        return rest
+
+    found = Defects(ripple=ripple)
+    periodic = any(len(find_points(plane)) for plane in less(spread(len(planes), _PLANES), found))
+    rest = less(chosen, found, periodic)
+    found = replace(found, columns=has_stripes(rest), rows=has_stripes(rest.mT))
+    if found.columns or found.rows:
+        rest = less(chosen, found, periodic)
+    streaks = (has_streaks(rest.mT), has_streaks(rest))
+    limits = {"outlier_limit": defects.outlier_limit, "clump_limit": defects.clump_limit}
+    return replace(found, streaks=streaks, **limits), periodic
+
+
+def repaired(
+    sample: Sample, noise: NoiseModel, defects: Defects, periodic: bool
+) -> tuple[Survey, Defects]:
+    """Take the defects and the periodic pattern out. Return those that do no harm, too."""
+    raw = sample.patches.reshape(-1, *sample.patches.shape[-2:])
+    planes, gaps = _finite(raw, noise)
+    outliers = np.zeros(planes.shape, bool)
+    for start in range(0, len(planes), step := max(1, _PIXELS // planes[0].size)):
+        if (mended := mend(planes[start : start + step], noise, defects)[0]) is not None:
+            outliers[start : start + step] = mended
+    outliers &= np.isfinite(raw)
+    repairs, safe = Repairs(int(outliers.sum())), spare_spots(defects, raw, planes, outliers)
+    first: dict[str, Array] = {}
+    for k, plane in enumerate(planes if periodic or has_lines(defects) else ()):
+        patterns = take_patterns(plane, defects, periodic, None if gaps is None else gaps[k])
+        repairs, first = repairs + Repairs.of(patterns), first or patterns
+    safe = spare_patterns(safe, first)
     if gaps is not None:
         planes[gaps] = np.nan
-    return replace(sample, patches=planes.reshape(sample.patches.shape))
+    rest = replace(sample, patches=planes.reshape(sample.patches.shape))
+    return Survey(rest, noise, defects, periodic, repairs, safe != defects), safe
 
 
 def _finite(planes: Array, noise: NoiseModel) -> tuple[Array, Array | None]:

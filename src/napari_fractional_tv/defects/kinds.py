@@ -1,16 +1,10 @@
-"""The faults of a detector: which it has, and the pattern that they lay over a plane."""
+"""The faults of a detector, as a choice stores them."""
 
 from dataclasses import dataclass
 
-from ..noise.model import NoiseModel
-from ..noise.uneven import local_level
 from ..support.checks import number, switch
-from ..support.regions import Array
 from ..support.words import quoted
-from .outliers import USUAL_LIMIT, mend_outliers
-from .ripple import ripple_of
-from .streaks import streaks_of
-from .stripes import column_offsets
+from .outliers import USUAL_LIMIT
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +24,8 @@ class Defects:
         The frequencies of a ripple along Y and along X, in periods a pixel; 0 for none.
     fixed_pattern
         The standard deviation of offsets that each pixel keeps from plane to plane.
+    clump_limit
+        Like `outlier_limit`, for clumps of up to 2 x 2 pixels. With None they stay.
     """
 
     outlier_limit: float = USUAL_LIMIT
@@ -38,6 +34,7 @@ class Defects:
     streaks: tuple[bool, bool] = (False, False)
     ripple: tuple[float, float] = (0.0, 0.0)
     fixed_pattern: float = 0.0
+    clump_limit: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("streaks", "ripple"):
@@ -50,6 +47,9 @@ class Defects:
             streaks=tuple(switch("streaks", along) for along in self.streaks),
             ripple=tuple(number("ripple", f, 0, 0.5) for f in self.ripple),
             fixed_pattern=number("fixed_pattern", self.fixed_pattern, 0),
+            clump_limit=None
+            if self.clump_limit is None
+            else number("clump_limit", self.clump_limit, 3),
         )
 
     def __str__(self) -> str:
@@ -69,29 +69,3 @@ def has_lines(defects: Defects | None) -> bool:
     return defects is not None and any(
         (defects.columns, defects.rows, *defects.streaks, *defects.ripple)
     )
-
-
-def mend(
-    planes: Array, noise: NoiseModel, defects: Defects | None
-) -> tuple[Array | None, Array | None]:
-    """Replace outliers in finite planes, in place. Return where, and the level of uneven noise."""
-    level = local_level(planes, noise) if noise.uneven else None
-    mended = None if defects is None else mend_outliers(planes, noise, defects.outlier_limit, level)
-    if level is not None and mended is not None:
-        level = local_level(planes, noise)
-    return mended, level
-
-
-def line_pattern(planes: Array, defects: Defects) -> Array:
-    """Return the stripes, streaks and ripple in planes ``(N, Y, X)`` without gaps or outliers."""
-    rest = planes.copy()
-    for view, frequency in zip((rest.mT, rest), defects.ripple, strict=True):
-        if frequency:
-            view -= ripple_of(view, frequency)
-    for view, striped in ((rest, defects.columns), (rest.mT, defects.rows)):
-        if striped:
-            view -= column_offsets(view)
-    for view, streaked in zip((rest.mT, rest), defects.streaks, strict=True):
-        if streaked:
-            view -= streaks_of(view)
-    return planes - rest

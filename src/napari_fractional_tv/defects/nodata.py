@@ -1,9 +1,90 @@
-"""Pixels without a usable value."""
+"""Pixels without data: padding from registration, deskewing, stitching or masking."""
+
+from dataclasses import dataclass
+from math import ceil, log
 
 import numpy as np
 from scipy import ndimage
 
+from ..noise.model import NoiseModel
 from ..support.regions import Array
+
+#: How often true zeros may line up by chance into what counts as padding.
+FALSE_ALARM_RATE = 1e-6
+#: Padding is looked for in runs of this many zeros. Up to two in a row may be dead pixels.
+_LONG_RUN, _SHORT_RUN = 24, 3
+#: A pixel beside padding was mixed with it if it lacks this many deviations of the noise.
+_FADED = 4
+
+
+@dataclass(frozen=True)
+class NoData:
+    """Pixels of this value have no data, if they lie in a run this long along Y or X."""
+
+    value: float
+    run: int = 1
+
+    def mask(self, pixels: Array) -> Array | None:
+        """Return where they are, if anywhere."""
+        if not (found := pixels == self.value).any():
+            return None
+        return _in_runs(found, self.run)
+
+
+def padding_run(planes: Array) -> int:
+    """Return the shortest run of zeros that is padding in planes ``(N, Y, X)``, or 0 if none is.
+
+    Padding ends abruptly. Among counted photons, and in a clipped background, zeros thin out
+    towards the specimen: they are commoner beside the long runs than a few pixels further on.
+    """
+    if not (zeros := planes == 0).any():
+        return _SHORT_RUN
+    runs = _in_runs(zeros, _LONG_RUN)
+    near, far, strays = widened(runs, 2), widened(runs, 6), zeros & ~runs
+    beside, further = (
+        np.count_nonzero(strays & band) / max(np.count_nonzero(band), 1)
+        for band in (near & ~runs, far & ~near)
+    )
+    chance = max(beside, np.count_nonzero(strays) / max(np.count_nonzero(~runs), 1))
+    if chance > 0.5 or beside > 0.05 + 1.5 * further:
+        return 0
+    if runs.any() and np.count_nonzero(zeros & ~near & ~_in_runs(zeros, 2)) <= 4:
+        return 1  # no zero is data or a dead pixel, so the smallest hole of a mask counts too
+    return max(_SHORT_RUN, ceil(log(FALSE_ALARM_RATE) / log(max(chance, 1e-9))))
+
+
+def _in_runs(flags: Array, run: int) -> Array:
+    """Return the opening by a row and by a column of `run` pixels."""
+    if run == 1:
+        return flags
+    along = [
+        ndimage.maximum_filter1d(
+            ndimage.minimum_filter1d(flags, run, axis, mode="constant"),
+            run,
+            axis,
+            mode="constant",
+            origin=run % 2 - 1,
+        )
+        for axis in (-2, -1)
+    ]
+    return along[0] | along[1]
+
+
+def widened(mask: Array, pixels: int) -> Array:
+    """Return a mask grown within its planes."""
+    return ndimage.maximum_filter(mask, 2 * pixels + 1, axes=(-2, -1))
+
+
+def faded(intensities: Array, gaps: Array, noise: NoiseModel) -> Array:
+    """Return the pixels beside `gaps` that interpolation has mixed with the padding's zeros."""
+    rim = widened(gaps, 1)
+    inner = np.isfinite(intensities) & ~rim
+    sums, counts = (
+        ndimage.uniform_filter(np.where(inner, a, 0.0), 5, axes=(-2, -1)) for a in (intensities, 1)
+    )
+    expected = sums / np.maximum(counts, 1e-3)
+    deviation = np.sqrt(noise.variance(np.maximum(expected, noise.offset)) + noise.gain**2)
+    return rim & (np.abs(expected) - np.abs(intensities) > _FADED * deviation)
 
 
 def fill_gaps(tiles: Array) -> Array | None:

@@ -9,6 +9,8 @@ from ..noise.filters import grain
 from ..noise.model import NoiseModel
 from ..noise.stabilise import Stabiliser
 from ..support.regions import Array
+from .clumps import clump_limit, find_clumps, members_of
+from .neighbours import around, median
 
 #: How far an outlier stands out, in deviations of the noise: as a rule, and where they abound.
 USUAL_LIMIT, LOW_LIMIT = 5.0, 3.6
@@ -45,48 +47,63 @@ class _Suspects:
 
 
 def mend_outliers(
-    planes: Array, noise: NoiseModel, limit: float, level: Array | None = None
+    planes: Array,
+    noise: NoiseModel,
+    limit: float,
+    clumps: float | None = None,
+    level: Array | None = None,
 ) -> Array | None:
     """Replace the outliers of finite float planes in place. Return where they were, if anywhere.
 
-    They stand out by `limit` deviations. A faint one cannot be told from a faint sharp spot, and
-    is replaced only under a limit below the usual. `level` is the local factor of uneven noise.
+    They stand out by `limit` deviations, and `clumps` by theirs. A faint one cannot be told from a
+    faint sharp spot, and is replaced only under a limit below the usual. `level` is the local
+    factor of uneven noise. Each entry along the first axis is treated by itself.
     """
-    mended = None
-    for _ in range(4):  # the middle of a ray shows once its ends are gone
-        found = _suspects(planes, noise, limit, level)
-        if found is None or not (guilty := _unphysical(found, limit < USUAL_LIMIT)).any():
+    mended, running = np.zeros(planes.shape, bool), np.ones(len(planes), bool)
+    peaks = _peaks(planes, noise, min(limit, clumps or limit), level)
+    if clumps and len(peaks[0]):
+        where, expected = members_of(find_clumps(planes, peaks, noise, level), clumps)
+        planes[where], mended[where] = expected, True
+    for again in range(4):  # the middle of a ray shows once its ends are gone
+        peaks = _peaks(planes, noise, limit, level) if again else peaks
+        peaks = tuple(index[running[peaks[0]]] for index in peaks)
+        if (found := _suspects(planes, peaks, noise, limit, level)) is None:
             break
+        guilty = _unphysical(found, limit < USUAL_LIMIT)
         where = tuple(index[guilty] for index in found.where)
-        mended = np.zeros(planes.shape, bool) if mended is None else mended
-        planes[where], mended[where] = found.expected[guilty], True
-        if not (found.neighbours[guilty].max(axis=1) > USUAL_LIMIT).any():
+        planes[where], mended[where], running[:] = found.expected[guilty], True, False
+        running[where[0][found.neighbours[guilty].max(axis=1) > USUAL_LIMIT]] = True
+        if not running.any():
             break
-    return mended
+    return mended if mended.any() else None
 
 
-def outlier_limit(planes: Array, noise: NoiseModel, level: Array | None = None) -> float | None:
-    """Return the limit that suits finite planes, or None if they show no outlier."""
-    values = Stabiliser(noise).forward(planes.reshape(-1, *planes.shape[-2:])[:4, :64])
+def outlier_limits(
+    planes: Array, noise: NoiseModel, level: Array | None = None
+) -> tuple[float, float]:
+    """Return the limits that suit finite planes: for single pixels and rays, and for clumps."""
+    values = Stabiliser(noise).forward(planes[:4, :64])
     # A noise model that was given may understate the noise.
     understated = float(np.median(np.abs(_bulge(values)))) / 0.754 if level is None else 1.0
-    least = round(USUAL_LIMIT * understated, 1) if understated > 1.5 else None
-    found = _suspects(planes, noise, 4.5, level)
-    if found is None:
-        return least
+    least = round(USUAL_LIMIT * understated, 1) if understated > 1.5 else USUAL_LIMIT
+    peaks = _peaks(planes, noise, 4.5, level)
+    clumps = clump_limit(find_clumps(planes, peaks, noise, level))
+    if (found := _suspects(planes, peaks, noise, 4.5, level)) is None:
+        return least, clumps
     # Beside an outlier the neighbours lie below the background half of the time, and beside a
     # real spot hardly ever.
     outliers = 2 * np.count_nonzero(found.neighbours[:, _SIDES].mean(axis=1) < 0)
-    if not least and outliers > max(8 + 1.5e-4 * planes.size, 0.4 * len(found.height)):
-        return LOW_LIMIT
+    if least == USUAL_LIMIT and outliers > max(8 + 1.5e-4 * planes.size, 0.4 * len(found.height)):
+        return LOW_LIMIT, clumps
     if not _unphysical(found, False).any():
-        return least
+        return least, clumps
     # A photograph, or a specimen under large pixels, has true points as sharp as outliers.
     mended = planes.copy()
-    mend_outliers(mended, noise, USUAL_LIMIT, level)
+    mend_outliers(mended, noise, USUAL_LIMIT, clumps, level)
     fine = np.abs(grain(Stabiliser(noise).forward(mended)))
     sharpest = float(np.quantile(fine if level is None else fine / level[..., 1:-1, 1:-1], 0.999))
-    return max(least or USUAL_LIMIT, round(3 * sharpest, 1) * (sharpest > 4.2))  # noise gives 3.3
+    limit = max(least, round(3 * sharpest, 1) * (sharpest > 4.2))  # noise gives 3.3
+    return limit, max(clumps, limit)
 
 
 def _unphysical(found: _Suspects, common: bool) -> Array:
@@ -106,28 +123,32 @@ def _unphysical(found: _Suspects, common: bool) -> Array:
     return point | (found.alone & too_little(across, 0.75, 2.5))
 
 
-def _suspects(
+def _peaks(
     planes: Array, noise: NoiseModel, limit: float, level: Array | None
-) -> _Suspects | None:
+) -> tuple[Array, ...]:
+    """Return the pixels that are worth a closer look."""
     if min(planes.shape[-2:]) < 5:
-        return None
-    stabiliser = Stabiliser(noise)
-    bulge = np.abs(_bulge(stabiliser.forward(planes)))
-    where = np.unravel_index(
-        np.flatnonzero(bulge > 0.85 * limit * (1 if level is None else level)), planes.shape
-    )
-    where = _pointed(planes, where)
+        return (np.zeros(0, int),) * planes.ndim
+    bulge = np.abs(_bulge(Stabiliser(noise).forward(planes)))
+    tall = bulge > 0.85 * limit * (1 if level is None else level)
+    return np.unravel_index(np.flatnonzero(tall), planes.shape)
+
+
+def _suspects(
+    planes: Array, peaks: tuple[Array, ...], noise: NoiseModel, limit: float, level: Array | None
+) -> _Suspects | None:
+    stabiliser, where = Stabiliser(noise), _pointed(planes, peaks)
     if not len(where[0]):
         return None
     own = planes[where].astype(np.float64)
-    near, far = (_around(planes, where, ring) for ring in (_NEAR, _FAR))
+    near, far = (around(planes, where, ring) for ring in (_NEAR, _FAR))
     # The mean of two opposite pixels is blind to a slope, and a ray spoils few such pairs.
     near_pairs, far_pairs = ((r + r[:, ::-1])[:, : r.shape[1] // 2] / 2 for r in (near, far))
-    expected, background = _median(near_pairs), _median(far_pairs)
-    pairs, level_ground = np.hstack([near_pairs, far_pairs]), _median(far)
-    spread = 1.5 * _median(np.abs(pairs - _median(pairs)[:, None]))
+    expected, background = median(near_pairs), median(far_pairs)
+    pairs, level_ground = np.hstack([near_pairs, far_pairs]), median(far)
+    spread = 1.5 * median(np.abs(pairs - median(pairs)[:, None]))
     # A bent ray, or outliers side by side, spoil many pairs but few of the pixels further out.
-    plain_spread = 1.5 * _median(np.abs(far - level_ground[:, None]))
+    plain_spread = 1.5 * median(np.abs(far - level_ground[:, None]))
     background = np.where(plain_spread < 0.5 * spread, level_ground, background)
     spoilt = np.abs(expected - background) > np.minimum(
         0.15 * np.abs(own - background), 3 * plain_spread
@@ -146,7 +167,7 @@ def _suspects(
     height = (own[keep] - background) / unit
     alone = np.zeros(len(height), bool)
     for radius in _BEYOND:  # a slope rises along a whole side of a square; a line pierces it
-        ring = np.sort(_around(planes, where, _ring(radius)) / unit[:, None], axis=1)
+        ring = np.sort(around(planes, where, _ring(radius)) / unit[:, None], axis=1)
         alone |= ring[:, -1] - ring[:, ring.shape[1] * 3 // 4] < 0.3 * height
     neighbours = (near[keep] - background[:, None]) / unit[:, None]
     return _Suspects(where, expected[keep], height, neighbours, alone)
@@ -154,7 +175,7 @@ def _suspects(
 
 def _pointed(planes: Array, where: tuple[Array, ...]) -> tuple[Array, ...]:
     """Drop the pixels that merely top a smooth hill, before more is spent on them."""
-    rises = _around(planes, where, _CROSS).reshape(-1, 2, 2, 2).mean(axis=-1)
+    rises = around(planes, where, _CROSS).reshape(-1, 2, 2, 2).mean(axis=-1)
     beside, further = rises[..., 0], rises[..., 1]
     keep = (np.abs(beside - further) < 0.4 * np.abs(planes[where][:, None] - further)).any(axis=1)
     return tuple(index[keep] for index in where)
@@ -169,19 +190,3 @@ def _bulge(values: Array) -> Array:
     total *= -0.25
     total += values
     return total
-
-
-def _around(planes: Array, where: tuple[Array, ...], offsets: Array) -> Array:
-    """Return a row of neighbours for each pixel, mirrored at the borders."""
-    *leading, y, x = (index[:, None] for index in where)
-    inside = [
-        np.clip(n - 1 - np.abs(n - 1 - np.abs(index + step)), 0, n - 1)
-        for index, step, n in zip((y, x), offsets, planes.shape[-2:], strict=True)
-    ]
-    return planes[(*leading, *inside)].astype(np.float64)
-
-
-def _median(rows: Array) -> Array:
-    """NumPy's own median is slow on many short rows. These have an even length."""
-    ordered, half = np.sort(rows, axis=1), rows.shape[1] // 2
-    return (ordered[:, half - 1] + ordered[:, half]) / 2

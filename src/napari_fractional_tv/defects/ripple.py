@@ -1,15 +1,23 @@
 """Ripple that a scanner or its cables pick up: one wave along the rows, as strong everywhere.
 
-Its phase jumps from row to row, which no specimen's does. A steadier wave counts only if it is
-slanted, pure, and laid over some other picture.
+Its phase jumps from row to row, which no specimen's does, so it makes a line in the spectrum.
+A steady wave makes a point, and is `periodic`.
 """
 
 import numpy as np
 from scipy.fft import fft, ifft, rfft
 from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.special import ndtri
 
 from ..support.regions import Array
+from .periodic import find_points
 
+#: How often noise may pass for jumps of the phase, in a wave that passes all other tests.
+FALSE_ALARM_RATE = 1e-2
+#: A wave is steady if this part of its power is coherent.
+_STEADY = 0.8
+#: Over twice the rows, the squared bend of a random walk doubles and a smooth one's grows 16-fold.
+_SMOOTH = 6
 #: A row must hold this many periods, or the wave cannot be told from shading.
 _PERIODS = 5
 #: The frequencies beside the wave, in steps of one period a row, that show what else is there.
@@ -28,8 +36,9 @@ def find_ripple(planes: Array) -> float:
         return 0.0
     planes = _centred(planes)
     frequency = _refined(_centred(rows), (np.argmax(standing) + _PERIODS) / width)
-    tests = (_even, _in_every_row, _foreign)
-    return frequency if all(test(planes, frequency) for test in tests) else 0.0
+    tests = (_even, _in_every_row, _phase_jumps, _alone)
+    found = all(test(planes, frequency) for test in tests) and not is_steady(planes, frequency)
+    return frequency if found else 0.0
 
 
 def ripple_of(planes: Array, frequency: float) -> Array:
@@ -96,21 +105,38 @@ def _in_every_row(planes: Array, frequency: float) -> bool:
     return bool(np.mean((own[:, 0] - wave - rest) ** 2 / allowed) < 2 and overtones < 0.05 * wave)
 
 
-def _foreign(planes: Array, frequency: float) -> bool:
-    """Tell whether the wave is one that no specimen would make."""
-    own, others = _down_the_rows(planes, frequency)
-    power, (_, height, width) = np.abs(own) ** 2, planes.shape
-    peaks = np.argmax(power, axis=1)  # the steady advance of the phase, in turns down the plane
-    turns = 2 * np.pi * np.arange(height) / height
-    jumps = np.diff(ifft(own, axis=1) * np.exp(-1j * np.outer(peaks, turns)), 2)
-    usual = np.mean(others * (2 - 2 * np.cos(turns - turns[peaks, None])) ** 2) / height
-    if np.mean(np.abs(jumps) ** 2) > (1.15 + 3.5 / np.sqrt(jumps.size)) * usual:
-        return True
-    slanted = np.all(np.minimum(peaks, height - peaks) > 2)
-    kin = frequency * np.array([1 / 3, 1 / 2, 2, 3])
-    rivals = np.max(np.abs(fft(_amplitudes(planes, kin), axis=1)) ** 2, axis=(0, 1))
-    pure = rivals[2:].max() < 0.02 * power.max() + 20 * np.median(others)
-    shading = planes[:, : height // 8 * 8, : width // 8 * 8]
-    shading = shading.reshape(len(planes), -1, 8, width // 8, 8).mean(axis=(2, 4))
-    overlaid = shading.var() > 2 * np.mean(power - others) / height
-    return bool(slanted and pure and rivals.max() < power.max() and overlaid)
+def is_steady(planes: Array, frequency: float) -> bool:
+    """Tell whether one plane wave holds most of the power at this frequency along the rows."""
+    amplitudes = _amplitudes(_centred(planes), frequency + np.append(0, _BESIDE) / planes.shape[-1])
+    power = np.mean(np.abs(amplitudes) ** 2, axis=(0, 1))
+    height = planes.shape[1]
+    coherent = np.max(np.abs(fft(amplitudes[..., 0], 4 * height) / height) ** 2, axis=1).mean()
+    return bool(coherent > _STEADY * (power[0] - power[1:].mean()))
+
+
+def _phase_jumps(planes: Array, frequency: float) -> bool:
+    """Tell whether the phase is rough from row to row, all down the planes.
+
+    The wave's steady advance is taken out. What is left must exceed the noise beside the wave in
+    most groups of rows, which a grain boundary does not; and grow with the groups' size like a
+    random walk, which a bent grating's smooth phase outruns.
+    """
+    amplitudes = _amplitudes(planes, frequency + np.append(0, _BESIDE) / planes.shape[-1])
+    height, spectrum = planes.shape[1], np.abs(fft(amplitudes[..., 0])) ** 2
+    advance = np.argmax(uniform_filter1d(spectrum, 5, mode="wrap"), axis=1) / height
+    amplitudes *= np.exp(-2j * np.pi * np.outer(advance, np.arange(height)))[..., None]
+    excess, rough = [], []
+    for rows in (1, 4, 8):
+        means = uniform_filter1d(amplitudes, rows, axis=1)
+        bends = np.abs(means[:, 2 * rows :] - 2 * means[:, rows:-rows] + means[:, : -2 * rows]) ** 2
+        own, noise = np.median(bends[..., 0]), np.median(bends[..., 1:]) + 1e-300
+        excess.append(own - noise)
+        error = 1.44 * np.sqrt(rows / bends[..., 0].size)  # of a median of exponentials
+        rough.append(np.log(own / noise + 1e-9) > -ndtri(FALSE_ALARM_RATE) * error)
+    return bool(rough[0] or (any(rough) and excess[2] < _SMOOTH * excess[1]))
+
+
+def _alone(planes: Array, frequency: float) -> bool:
+    """Tell whether no other wave goes with it, as in a lattice that was scanned with jitter."""
+    along_x = np.abs(find_points(planes[0])[:, 1])
+    return bool(np.all(np.abs(along_x - frequency) * planes.shape[-1] < 2))

@@ -10,11 +10,18 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from scipy.special import ndtri
 
 from ..noise.filters import cosines
 from ..support.regions import Array
 from .slow_offsets import with_slow_part
 
+#: How often pure noise may show a line in one of the two bands that must both show it.
+FALSE_ALARM_RATE = 1e-3
+#: The logarithm of the faintest line that is worth removing, over the power beside it.
+_LEAST = 0.4
+#: The columns in a strip, and the frequencies along Y that are compared.
+_STRIP, _BESIDE = 32, 12
 #: Rows that are averaged before anything is weighed.
 _BAND = 16
 #: Offsets are told from the specimen at each of the scales between these widths, in pixels.
@@ -22,22 +29,25 @@ WIDTHS = (0, 0.8, 1.6, 3.2, 6.4, 12.8)
 
 
 def has_stripes(planes: Array) -> bool:
-    """Tell whether the columns of finite planes ``(N, Y, X)`` have offsets worth removing."""
-    if planes.shape[1] < 2 * _BAND or planes.shape[2] < 32:
+    """Tell whether the columns of finite planes ``(N, Y, X)`` have offsets worth removing.
+
+    Offsets make a line along the spectrum's X axis that does not fade towards its end. In strips
+    of columns, the power on that axis is set against the power beside it, by an F-test.
+    """
+    n, height, width = planes.shape
+    if height < 2 * _BAND or width < _STRIP:
         return False
-    means, ripples = _bands(planes)
-    # Most planes are cleared by a glance: no column's steps agree from band to band.
-    votes = np.sign(np.diff(means, 2)).sum(axis=1) / np.sqrt(means.shape[1])
-    if np.mean(votes**2) < 1.1 + 2 / np.sqrt(votes.size) and np.abs(votes).max() < 0.7 * np.sqrt(
-        means.shape[1]
-    ):
-        return False
-    finest = _Profile.of(
-        means - _blurred(means, WIDTHS[1]), ripples - _blurred(ripples, WIDTHS[1]), WIDTHS[1]
-    )
-    chance = 4 * 2.3 / np.sqrt(finest.offsets[0].size / 2)  # of a squared median, four times over
-    excess = np.median(finest.offsets**2 / finest.variance) / 0.455
-    return bool(excess > 1.3 + chance or _bad_columns(means).any())
+    waves = np.cos(np.pi * np.outer(np.arange(_BESIDE), np.arange(height) + 0.5) / height)
+    waves[0] /= np.sqrt(2)
+    slow = waves.astype(planes.dtype) @ planes[..., : width // _STRIP * _STRIP]
+    power = (slow.reshape(n, _BESIDE, -1, _STRIP).astype(np.float64) @ cosines(_STRIP).T) ** 2
+    bands = power[..., _STRIP // 4 :].reshape(n, _BESIDE, -1, 2, 3 * _STRIP // 8).mean(axis=-1)
+    ratios = (bands[:, 0] / (bands[:, 1:].mean(axis=1) + 1e-300)).reshape(-1, 2)
+    # The median over the strips is blind to a few real edges. The logarithm of F is near normal.
+    middle, finest = np.median(ratios, axis=0)
+    error = 1.25 * np.sqrt(2 / (3 * _STRIP / 8) / len(ratios))
+    line = min(middle, finest) > np.exp(max(-ndtri(FALSE_ALARM_RATE) * error, _LEAST))
+    return bool(line or _bad_columns(_bands(planes)[0]).any())
 
 
 def column_offsets(planes: Array) -> Array:

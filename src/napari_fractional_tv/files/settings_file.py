@@ -19,7 +19,7 @@ from .series import FileError
 
 FORMAT = "napari-fractional-tv settings"
 #: Raise it when a key is added or changes its meaning, and migrate in `from_document`.
-VERSION = 2
+VERSION = 3
 #: A settings file is a few kilobytes. This is room for a spectrum on hundreds of channels.
 _LARGEST = 2**23
 
@@ -42,8 +42,8 @@ def to_document(settings: Settings) -> dict[str, Any]:
 def from_document(document: Any) -> Settings:
     """Invert `to_document`, for any version.
 
-    Version 1 lacks the keys that came with 2. Their defaults are its migration: settings get
-    today's automatic mode, and a choice without `blur` and `defects` the first release's model.
+    A version lacks the keys that came after it. Their defaults are its migration: settings get
+    today's automatic mode, and a choice only the stages of the release that made it.
     """
     if not isinstance(document, dict) or not isinstance(document.get("settings"), dict):
         raise ValueError('It has no "settings" section. Start from a file saved by the widget.')

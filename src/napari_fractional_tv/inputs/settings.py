@@ -17,7 +17,8 @@ from ..support.words import quoted
 BOUNDARIES = ("reflect", "dirichlet", "zero")
 DTYPES = ("auto", "same", "float32", "float64")
 DEFECTS = ("remove", "keep")
-FALLBACKS = ("lightest", "heaviest", "misfit")
+PERIODIC = ("keep", "remove")
+FALLBACKS = ("lightest", "heaviest", "misfit", "structure", "repair")
 _WIDEST = 20  # pixels of blur
 
 AutoNumber: TypeAlias = float | Literal["auto"]
@@ -49,6 +50,12 @@ class Choice:
         The detector's faults. With None, none is looked for.
     fallback
         Why this is a cautious choice and not the best one that the search found, if it is.
+    periodic
+        Whether each plane is searched for a periodic pattern, which is set aside during the solve.
+    waves
+        Whether a wave that stands out in what a tile has lost is given back.
+    padding
+        Under ``nodata="auto"``, the shortest run of zeros that is padding; 0 for none.
     """
 
     noise: NoiseModel
@@ -63,6 +70,9 @@ class Choice:
     blend: tuple[float, float, float] = (0.0, 0.0, 0.0)
     defects: Defects | None = None
     fallback: str | None = None
+    periodic: bool = False
+    waves: bool = False
+    padding: int = 0
 
     def __post_init__(self) -> None:
         if not isinstance(self.noise, NoiseModel):
@@ -82,6 +92,9 @@ class Choice:
             refine=_numbers("refine", self.refine, (2, 2)),
             blend=_numbers("blend", self.blend, (1, _WIDEST, _WIDEST)),
             fallback=self.fallback and option("fallback", self.fallback, FALLBACKS),
+            periodic=switch("periodic", self.periodic),
+            waves=switch("waves", self.waves),
+            padding=0 if self.padding == 0 else count("padding", self.padding),
         )
 
 
@@ -116,7 +129,9 @@ class Settings(Mapping[str, Any]):
         ``"auto"``, a `NoiseModel`, or one for each channel. A number is a standard deviation.
     choices
         The automatic choices of an earlier result, one for all channels or one for each.
-        With them nothing is measured. Other keywords that are not ``"auto"`` override them.
+        They fix how an image is treated: the noise is not measured and nothing is searched, but
+        the defects that they name are measured on this image, and a note tells if they do not
+        fit it. Other keywords that are not ``"auto"`` override them.
     axes
         A letter of ``TCZYX`` per axis, or ``S`` for colour samples. Guessed by default.
     z_coupling, t_coupling
@@ -143,8 +158,14 @@ class Settings(Mapping[str, Any]):
         Whether a local Wiener filter follows the solve. False gives the minimiser itself.
     keep_flux
         Keeps local sums, for measuring spots, at the price of some mottle.
+    periodic
+        ``"keep"`` takes a steady periodic pattern, such as a lattice or fringes, for the
+        specimen's. ``"remove"`` takes it for interference, in whichever planes it shows.
+    nodata
+        The value of pixels without data, which are not measured, not mixed and not changed.
+        ``"auto"`` finds padding of zeros, and None finds none. NaN never counts as data.
 
-    The last four belong to the automatic mode.
+    The last six belong to the automatic mode.
     """
 
     weight: AutoNumber = "auto"
@@ -169,6 +190,8 @@ class Settings(Mapping[str, Any]):
     blur: AutoNumber = "auto"
     refine: bool = True
     keep_flux: bool = False
+    periodic: str = "keep"
+    nodata: AutoNumber | None = "auto"
 
     def __post_init__(self) -> None:
         solver = self.solver
@@ -195,6 +218,8 @@ class Settings(Mapping[str, Any]):
             blur=_auto_or("blur", self.blur, 0, _WIDEST),
             refine=switch("refine", self.refine),
             keep_flux=switch("keep_flux", self.keep_flux),
+            periodic=option("periodic", self.periodic, PERIODIC),
+            nodata=_nodata(self.nodata),
         )
         if self.choices is not None and self.weight != "auto":
             raise ValueError("choices belong to weight='auto'. Drop the choices or the weight.")
@@ -280,6 +305,17 @@ def _noise(value: Any) -> Any:
         return NoiseModel(sigma=number("noise", value, 0))
     models = _several("noise", value, NoiseModel)
     return models[0] if len(models) == 1 else models
+
+
+def _nodata(value: Any) -> AutoNumber | None:
+    if isinstance(value, str):
+        word = value.strip().lower()
+        if word not in ("auto", "none"):
+            raise ValueError(f"nodata must be a number, 'auto' or None, not {quoted(value)}.")
+        return "auto" if word == "auto" else None
+    if value is None or (isinstance(value, float | np.floating) and not np.isfinite(value)):
+        return None  # such pixels are never data
+    return number("nodata", value)
 
 
 def _bounds(value: Any) -> tuple[float | None, float | None] | None:

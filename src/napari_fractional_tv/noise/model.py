@@ -133,6 +133,11 @@ def _table(value: Any) -> tuple[Any, ...]:
     return nested(table)
 
 
+def is_noisy(noise: NoiseModel) -> bool:
+    """Tell whether there is any noise at all."""
+    return bool(noise.sigma or noise.gain)
+
+
 def is_white(noise: NoiseModel) -> bool:
     """Tell whether every frequency has the same power."""
     return noise.spectrum is None and not max(noise.correlation)

@@ -10,9 +10,8 @@ from ..support.regions import Array
 from .model import NoiseModel
 
 #: Photons added under the root. Anscombe's 3/8 stretches lone photons into spikes that a
-#: variation penalty keeps, which costs up to 0.5 dB below one photon a pixel. The first
-#: release had the smaller value.
-SOFTNESS, _DEEP_SOFTNESS = 2.0, 0.8
+#: variation penalty keeps, which costs up to 0.5 dB below one photon a pixel.
+SOFTNESS = 2.0
 #: The stabilised values at which the bias is tabled. Beyond the last it is constant.
 _TABLE_STEP = 1 / 256
 _TABLE = np.arange(-4, 16, _TABLE_STEP)
@@ -37,42 +36,49 @@ class Stabiliser:
     a root would stretch its dips into black specks.
     """
 
-    def __init__(self, noise: NoiseModel, correction: float = 1.0, deep: bool = False) -> None:
-        """`correction` scales the bias term of the inverse.
+    softness = SOFTNESS
 
-        A `deep` root goes on to where the model's variance vanishes, as choices without a `blur`
-        expect.
-        """
-        self.offset, self._correction, self._deep = noise.offset, correction, deep
-        self._softness = _DEEP_SOFTNESS if deep else SOFTNESS
+    def __init__(self, noise: NoiseModel, correction: float = 1.0) -> None:
+        """`correction` scales the bias term of the inverse."""
+        self.offset, self._correction = noise.offset, correction
         #: The intensity step that is 1 after the transform, at the offset.
-        self.unit = float(np.hypot(noise.sigma, sqrt(self._softness) * noise.gain))
+        self.unit = float(np.hypot(noise.sigma, sqrt(self.softness) * noise.gain))
         gain, self._sigma = noise.gain / self.unit, noise.sigma / self.unit
         self._gain = gain if gain > 1e-9 else 0.0
-        self._knee = -(self._sigma**2) / gain if deep and self._gain else 0.0
-        self._knee_slope = sqrt(self._softness) * gain if deep else 1.0
-        self._knee_value = 2 * self._knee / (1 + self._knee_slope)
+
+    @property
+    def _knee(self) -> tuple[float, float]:
+        """Where the root turns into a straight line, and the deviation that is assumed below."""
+        return 0.0, 1.0
+
+    def _bent_share(self, values: Array) -> Array:
+        """Return the part of the noise that lies above the knee, where the transform is bent."""
+        return ndtr(values / max(self._sigma, 1e-6))
 
     def forward(self, intensity: Array) -> Array:
         """Return the stabilised values."""
         y = (intensity - self.offset) / self.unit
         if not self._gain:
             return y
-        # 2 (sqrt(1 + g y) - 1) / g, in a form that loses no digits as g tends to 0.
-        above = np.maximum(y, self._knee)
+        knee, deviation = self._knee
+        above = np.maximum(y, knee)
         y -= above
-        if self._deep:
-            y /= self._knee_slope
+        if deviation != 1:
+            y /= deviation
+        # 2 (sqrt(1 + g y) - 1) / g, in a form that loses no digits as g tends to 0.
         y += 2 * above / (1 + np.sqrt(np.abs(1 + self._gain * above)))
         return y
 
+    def slope(self, intensity: Array) -> Array:
+        """Return the stabilised step for a unit of intensity."""
+        step = 0.25 * self.unit
+        return (self.forward(intensity + step) - self.forward(intensity - step)) / (2 * step)
+
     @cached_property
     def _bias_table(self) -> Array:
-        expected, bias = _photon_bias(self._softness)
+        expected, bias = _photon_bias(self.softness)
         lack = np.interp(_TABLE + 2 / self._gain, expected, bias) * self._gain * self.unit
-        if not self._deep:  # only the part of the noise that lies above the dark level is bent
-            lack *= ndtr(_TABLE / max(self._sigma, 1e-6))
-        return lack
+        return lack * self._bent_share(_TABLE)
 
     def bias(self, value: Array) -> Array:
         """Return the intensity that the algebraic inverse lacks at each denoised value."""
@@ -85,8 +91,9 @@ class Stabiliser:
         """Return the intensity whose stabilised values have mean `value` and deviation `level`."""
         if not self._gain:
             return value * self.unit + self.offset
-        above = np.maximum(value, self._knee_value)
-        y = (value - above) * self._knee_slope + above * (1 + self._gain / 4 * above)
+        knee, deviation = self._knee
+        above = np.maximum(value, 2 * knee / (1 + deviation))
+        y = (value - above) * deviation + above * (1 + self._gain / 4 * above)
         return y * self.unit + self._correction * level**2 * self.bias(value) + self.offset
 
     def value_of(self, intensity: float) -> float:

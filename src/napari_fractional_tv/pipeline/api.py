@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..execution.region import frames, lifting_of
 from ..inputs.arrays import check_fits
 from ..inputs.settings import Settings, from_keywords
 from ..inputs.source import check_image
@@ -13,7 +14,6 @@ from ..noise.model import NoiseModel
 from ..support.regions import Array, whole
 from ..support.work import Work, finish
 from ..tiling.patch import Patch
-from ..tiling.tiles import frames, lifting_of
 from .execute import Result, denoise_work, one_or_all
 from .plan import channel_noise, make_plan
 

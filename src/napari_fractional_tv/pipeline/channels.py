@@ -30,11 +30,13 @@ class Channels:
             automatic and settings.t_coupling != 0,
             automatic and settings.z_coupling != 0,
         )
+        self._nodata = settings.nodata if automatic else None
         self._kept: dict[int, Sample] = {}
 
     def sample(self, k: int, keep: bool = False) -> Work[Sample]:
         """Return the sample of channel `k`. To `keep` it is to be asked for it again."""
-        sample = self._kept.pop(k, None) or (yield from take_sample(self.views[k], self._coupled))
+        if (sample := self._kept.pop(k, None)) is None:
+            sample = (yield from take_sample(self.views[k], self._coupled)).blanked(self._nodata)
         if keep:
             self._kept[k] = sample
         return sample

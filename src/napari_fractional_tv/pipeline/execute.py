@@ -7,22 +7,26 @@ from typing import Any
 
 import numpy as np
 
+from ..defects.repairs import Repairs
+from ..execution.region import needed, solve_tiles
+from ..execution.report import Report, summed
 from ..inputs.arrays import check_fits, is_lazy, output_dtype
 from ..inputs.settings import Settings
 from ..inputs.source import Source, check_image
 from ..noise.model import NoiseModel
 from ..noise.uneven import local_level
+from ..restore.reach import halo_of
 from ..restore.wiener import DEPTH
 from ..support.regions import Array, Region, relative, shape_of, whole
 from ..support.work import Work, in_turn, stage
-from ..tiling.grid import halo_of
 from ..tiling.patch import Patch
-from ..tiling.report import Report, summed
-from ..tiling.tiles import needed, solve_tiles
 from .plan import Plan, make_plan
+from .telling import applied, by_channel
 
 #: The part of the progress bar that the automatic choices get.
 _PLANNING_SHARE = 0.3
+#: A channel's index, and the report on a part of it.
+_Reported = tuple[tuple[int, ...], Report]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,9 @@ class Result:
         Cautions in plain words, each with its remedy. Empty when all is well.
     replaced
         How many outlier pixels were replaced. None for a lazy result.
+    repairs
+        A sentence for each kind of thing besides noise that was taken out, with its size. For a
+        lazy result the sizes are estimated from a sample.
     """
 
     image: Any
@@ -58,6 +65,7 @@ class Result:
     history: Array
     notes: tuple[str, ...] = ()
     replaced: int | None = None
+    repairs: tuple[str, ...] = ()
     #: For the package's own use: it computes any part of the result again.
     plan: Plan | None = field(default=None, repr=False, kw_only=True)
 
@@ -85,7 +93,7 @@ def carry_out(
     source: Source, plan: Plan, lazy: bool | None = None, region: Region | None = None
 ) -> Work[Result]:
     """Compute the result, or for a lazy one the graph that will. A `region` is never lazy."""
-    array, report, notes = source.array, Report(), plan.notes
+    array, report, notes, repairs = source.array, Report(), plan.notes, plan.repairs
     lazy = region is None and (is_lazy(array) if lazy is None else lazy)
     parts = [region or whole(array.shape)]
     if region is None and (lazy or is_lazy(array)):
@@ -98,17 +106,23 @@ def carry_out(
         check_fits(shape_of(region), plan.dtype)
         image = np.empty(shape_of(region), plan.dtype)
         works = [w for p in parts for w in _channels(array, plan, p, image[relative(p, region)])]
-        report = summed((yield from in_turn(works)))
+        reports = yield from in_turn(works)
+        report = summed([one for _, one in reports])
+        made = [
+            applied(sum((one.repairs for at, one in reports if at == channel), Repairs()), model)
+            for channel, model in plan.models.items()
+            if channel in plan.layout.channels()
+        ]
+        repairs = by_channel([list(one.sentences()) for one in made])
     if not report.converged:
         notes += (
             f"The solver stopped at max_iter={plan.settings.max_iter} before it converged. "
             "Raise max_iter or tol.",
         )
-    converged, replaced = (None, None) if lazy else (report.converged, report.replaced)
+    converged, replaced = (None, None) if lazy else (report.converged, report.repairs.replaced)
     noise, history = one_or_all(plan.noise), report.history
-    return Result(
-        image, plan.settings, noise, len(history), converged, history, notes, replaced, plan=plan
-    )
+    figures = (len(history), converged, history)
+    return Result(image, plan.settings, noise, *figures, notes, replaced, repairs, plan=plan)
 
 
 def compute_region(array: Any, plan: Plan, region: Region) -> Work[Array]:
@@ -159,16 +173,17 @@ def local_sigma(plan: Plan, denoised: Array, region: Region, noisy: Array | None
     return np.where(out > 0, out, np.nan)
 
 
-def _channels(array: Any, plan: Plan, region: Region, out: Array) -> Iterator[Work[Report]]:
+def _channels(array: Any, plan: Plan, region: Region, out: Array) -> Iterator[Work[_Reported]]:
     """Yield the work that fills each channel of `out` with the result on `region`."""
     layout = plan.layout
     part = tuple(slice(0, 1) if axis is None else region[axis] for axis in layout.order)
 
-    def fill(channel: tuple[int, ...], target: Patch) -> Work[Report]:
+    def fill(channel: tuple[int, ...], target: Patch) -> Work[_Reported]:
         view, model = layout.view(array, channel), plan.models[channel]
         held = needed(view.shape, part, model)
         source = Patch(np.asarray(view[held]), held)
-        return (yield from solve_tiles(source, target, view.shape, model, plan.settings.workers))
+        job = solve_tiles(source, target, view.shape, model, plan.settings.workers)
+        return channel, (yield from job)
 
     for channel, local in layout.channels_in(region):
         yield fill(channel, Patch(layout.view(out, local), part))

@@ -10,13 +10,14 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
+from ..execution.region import needed_along, reaches, solve_tiles
 from ..inputs.arrays import as_lazy, cast
 from ..restore.model import Model
+from ..restore.reach import halos
 from ..support.regions import Array, Region, shape_of
 from ..support.work import Work, finish
 from ..tiling.grid import Tiling, tile
 from ..tiling.patch import Patch
-from ..tiling.tiles import needed_along, reaches, solve_tiles
 from .plan import Plan
 
 #: The side of a chunk in the plane, by whether further axes are coupled.
@@ -75,7 +76,7 @@ def _with_overlap(cuts: list[int], grids: list[Tiling]) -> tuple[list[int], int]
 def _channel(view: Any, model: Model, plan: Plan) -> Any:
     cuts, depths = [], []
     for along, grids in zip(
-        _cuts(tile(view.shape, model), model), reaches(view.shape, model), strict=True
+        _cuts(tile(view.shape, halos(model)), model), reaches(view.shape, model), strict=True
     ):
         along, depth = _with_overlap(along, grids)
         cuts.append(along)

@@ -14,15 +14,16 @@ from ..inputs.settings import Settings, overridden
 from ..inputs.source import Source
 from ..noise.estimate import rough_sigma
 from ..noise.model import NoiseModel
-from ..restore.model import Model, automatic_model, plain_model
+from ..restore.model import Model
+from ..restore.settle import automatic_model, plain_model
 from ..support.work import Work, in_turn
 from ..tiling.threads import quietly, single_threaded_blas
 from .channels import Channels, guess_note, settled_channels
+from .telling import by_channel, expected_repairs, ignored
 
 #: The settings that leave all findings as they are.
 _AFTERWARDS = {"strength", "solver", "boundary", "edge_weight", "bounds", "spacing", "tol"}
-_AFTERWARDS |= {"max_iter", "dtype", "workers", "refine", "keep_flux", "defects"}
-_AUTOMATIC_ONLY = ("defects", "blur", "refine", "keep_flux")
+_AFTERWARDS |= {"max_iter", "dtype", "workers", "refine", "keep_flux", "defects", "periodic"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class Plan:
     #: By channel index, for all channels; opacity has an idle model.
     models: dict[tuple[int, ...], Model]
     notes: tuple[str, ...]
+    #: As far as the sample shows them.
+    repairs: tuple[str, ...]
     #: What was asked, and what was found under it, for a later plan to reuse.
     question: tuple[Any, ...]
     findings: tuple[Findings, ...]
@@ -74,13 +77,23 @@ def make_plan(
         shared["z_coupling"] = 0.0
     choices = tuple(found.choice for found in findings if found.choice)
     notes = (
-        *_channel_notes(findings),
+        *by_channel([found.notes or () for found in findings]),
         *guess_note(source, layout, settings, each),
-        *_ignored(settings),
+        *ignored(settings),
     )
     dtype = output_dtype(source.array.dtype, settings.dtype)
     settled = replace(asked, **shared, choices=choices or None)
-    return Plan(settled, layout, dtype, models, notes, question, tuple(findings))
+    repairs = by_channel(list(map(expected_repairs, (found.repairs for found in findings), each)))
+    return Plan(settled, layout, dtype, models, notes, repairs, question, tuple(findings))
+
+
+def repairs_plan(plan: Plan) -> Plan:
+    """Return a plan whose result is what the repairs of `plan` take out of each pixel."""
+    models = {
+        channel: replace(model, only_repairs=True, bounds=None, boundary="reflect")
+        for channel, model in plan.models.items()
+    }
+    return replace(plan, models=models, dtype=np.dtype(np.float32))
 
 
 def channel_noise(source: Source, settings: Settings) -> Work[tuple[NoiseModel, ...]]:
@@ -89,7 +102,7 @@ def channel_noise(source: Source, settings: Settings) -> Work[tuple[NoiseModel, 
     for k, known in enumerate(_given(settings, len(channels.views))):
         if (noise := known.noise) is None:
             sample = yield from channels.sample(k)
-            noise = (yield from examine(channels.views[k], sample, None, settings.workers))[0].noise
+            noise = (yield from examine(channels.views[k], sample, None, settings))[0].noise
         models.append(noise)
     return tuple(models)
 
@@ -167,25 +180,3 @@ def _shared_values(
         if settings[name] == "auto" and shape[axis] > 1 and alike:
             shared[name] = models[0].couplings[axis]
     return shared
-
-
-def _channel_notes(findings: Sequence[Findings]) -> list[str]:
-    """Return each note once, with the channels that it is about if there are several."""
-    about: dict[str, list[str]] = {}
-    for k, found in enumerate(findings):
-        for note in found.notes or ():
-            about.setdefault(note, []).append(str(k))
-    if len(findings) == 1:
-        return list(about)
-    return [f"Channel{'s' * (len(ks) > 1)} {', '.join(ks)}: {note}" for note, ks in about.items()]
-
-
-def _ignored(settings: Settings) -> list[str]:
-    names = [name for name in _AUTOMATIC_ONLY if settings[name] != getattr(Settings, name)]
-    names = [name for name in names if settings[name] not in (0, "keep")]  # as a numeric weight is
-    if settings.weight == "auto" or not names:
-        return []
-    return [
-        f"A numeric weight solves the plain model, so {' and '.join(names)} had no effect. "
-        "Set the weight to auto, and steer by strength."
-    ]

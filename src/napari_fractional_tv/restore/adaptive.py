@@ -20,10 +20,10 @@ from ..support.regions import Array
 EDGE = 0.17
 #: The pilot is the image blurred by this many pixels, on top of the optics' blur.
 PILOT = 0.55
-#: Fine detail is trusted less than coarse: by 1 / (1 + FINE_DOUBT * radians^2).
-FINE_DOUBT = 0.4
+#: The fidelity rolls off towards fine detail, as 1 / (1 + ROLL_OFF * radians^2).
+ROLL_OFF = 0.4
 #: Microscopes resolve about half as much along Z as across it; this is the square of that ratio.
-DEPTH_DOUBT = 3.5
+AXIAL_ELONGATION = 3.5
 #: No frequency is taken to be freer of noise than this, relative to the low ones.
 QUIETEST = 0.5
 
@@ -39,8 +39,8 @@ class Adaptation:
     #: Widths along each axis: of the pilot's blur, and of the blur of its slope.
     pilot: tuple[float, ...]
     spread: tuple[float, ...]
-    #: |D pilot| of noise alone, where the weight has its nominal value.
-    calm: float
+    #: The RMS gradient of the noise in the pilot, at which the weight has its nominal value.
+    noise_gradient: float
     edge: float
 
     def weights(self, noisy: Array, weight: float, level: Array | None) -> Array:
@@ -52,48 +52,47 @@ class Adaptation:
         if level is not None:
             slope /= level
         slope += self.edge
-        weights = np.divide(weight * (self.edge + self.calm), slope, out=slope)
+        weights = np.divide(weight * (self.edge + self.noise_gradient), slope, out=slope)
         return weights if level is None else weights * level
+
+
+def resolutions(couplings: Sequence[float]) -> list[float]:
+    """Return the squared width of a detail along each axis, over that in the plane."""
+    return [min(AXIAL_ELONGATION * c**2, 16) for c in couplings[:-2]] + list(couplings[-2:])
+
+
+def planarity(couplings: Sequence[float]) -> float:
+    """Return 1 for a plane, and less for a stack, whose cleaner pilot allows a bolder map."""
+    return min(1.0, 2 / sum(resolutions(couplings)))
 
 
 @lru_cache(maxsize=32)
 def adaptation(
     shape: tuple[int, ...],
     couplings: Sequence[float],
-    alpha: float,
-    blurs: tuple[float, ...] | None,
     noise: NoiseModel,
     dtype: np.dtype,
+    blurs: tuple[float, ...],
+    pilot: tuple[float, ...] | None = None,
+    spread: tuple[float, ...] = (),
+    quietest: float | None = None,
 ) -> Adaptation:
     """Return the filters for tiles whose last three axes are Z, Y and X."""
-    angles = [np.pi * np.arange(n) / n for n in shape]
-    shares = [min(DEPTH_DOUBT * c**2, 16) for c in couplings[:-2]] + list(couplings[-2:])
+    angles, shares = [np.pi * np.arange(n) / n for n in shape], resolutions(couplings)
     squared = _summed([share * w**2 for share, w in zip(shares, angles, strict=True)])
-    power = noise_power(noise, shape) / noise_unit(noise) ** 2
-    quietest = 0.1 if blurs is None else QUIETEST
-    precision = (1 + quietest) / (power + quietest) / (1 + FINE_DOUBT * squared)
-    # The pilot of a stack is cleaner than a plane's, so its map can be finer and bolder.
-    planar = min(1.0, 2 / sum(shares))
-    if blurs is None:  # as the first release's choices expect: the higher the order, the smoother
-        pilot, spread = (
-            tuple(float(np.interp(alpha, (1.0, 1.25), widths) * share**0.5) for share in shares)
-            for widths in ((0.65, 1.1), (1.0 * planar, 3.0 * planar))
-        )
-    else:
-        pilot = tuple(
-            float(np.hypot(PILOT * s**0.5, b)) for s, b in zip(shares, blurs, strict=True)
-        )
-        spread = ()
+    power, quietest = noise_power(noise, shape) / noise_unit(noise) ** 2, quietest or QUIETEST
+    precision = (1 + quietest) / (power + quietest) / (1 + ROLL_OFF * squared)
+    pilot = pilot or tuple(np.hypot(PILOT * np.sqrt(shares), blurs).tolist())
     symbols = [c**2 * (2 * np.sin(w / 2)) ** 2 for c, w in zip(couplings, angles, strict=True)]
-    calm = np.sqrt(np.mean(_summed(symbols) * _gaussian(shape, pilot) ** 2 * power))
+    noise_gradient = np.sqrt(np.mean(_summed(symbols) * _gaussian(shape, pilot) ** 2 * power))
     return Adaptation(
         precision.astype(dtype),
-        _gaussian(shape, blurs).astype(dtype) if blurs and any(blurs) else None,
+        _gaussian(shape, blurs).astype(dtype) if any(blurs) else None,
         Derivative(shape, 1.0, couplings=couplings, dtype=dtype),
         pilot,
         spread,
-        float(calm),
-        float(EDGE * planar**0.5),
+        float(noise_gradient),
+        float(EDGE * planarity(couplings) ** 0.5),
     )
 
 

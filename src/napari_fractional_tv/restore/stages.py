@@ -1,25 +1,20 @@
-"""The way of a batch of tiles: repair, stabilise, solve, refine, invert, and keep the sums."""
+"""The way of a batch of tiles: repair, stabilise, solve, refine, invert, and give back."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..defects.kinds import mend
+from ..defects.kinds import Defects
 from ..defects.nodata import fill_gaps
+from ..defects.repairs import PERIODIC, Repairs, mend, take_patterns
 from ..engine.derivative import Mirrored
 from ..engine.solvers import Solution
-from ..noise.filters import smooth
-from ..support.regions import Array
+from ..support.regions import Array, Region
 from ..support.work import Work
 from .model import Model
+from .residual import give_back
 from .wiener import refinement
-
-#: `keep_flux` gives back what was removed, blurred twice by this many pixels. That is as wide as
-#: it can be while a spot's light still returns to an aperture of 4 pixels' radius.
-FLUX_WIDTH = 2.1
-#: The width in pixels over which the power of what was removed is averaged, for white noise.
-LOST_WIDTH = 1.5
 
 
 @dataclass(frozen=True)
@@ -30,8 +25,9 @@ class Tiles:
     #: A row for each tile: the index of its first pixel in the channel.
     origins: Array
     sides: Sequence[Mirrored] = field(default=((True, True),) * 4)
-    #: The detector's offsets on each tile, and the boundary lifting.
-    pattern: Array | None = None
+    #: The detector's offsets on each tile, its periodic pattern, and the boundary lifting.
+    offsets: Array | None = None
+    periodic: Array | None = None
     lifting: Array | None = None
 
 
@@ -46,29 +42,69 @@ class Denoised:
     replaced: Array | None
 
 
+@dataclass(frozen=True)
+class Repaired:
+    """Finite intensities without defects or a periodic pattern, and masks as in `Denoised`."""
+
+    intensities: Array
+    gaps: Array | None
+    outliers: Array | None
+    #: The local factor on the deviation of uneven noise.
+    level: Array | None
+
+
+def repair(pixels: Array, model: Model, offsets: Array | None, periodic: Array | None) -> Repaired:
+    """Prepare a batch for the solve."""
+    intensities = model.load(pixels)
+    if offsets is not None:
+        intensities -= offsets
+    gaps = fill_gaps(intensities)
+    # Outliers are judged with the pattern in: without it, a vacancy looks like a dead pixel.
+    outliers, level = mend(intensities, model.noise, model.defects) if model.noise else (None, None)
+    if periodic is not None:
+        intensities -= periodic
+        if gaps is not None:
+            intensities[gaps] = np.nan
+            fill_gaps(intensities)
+    if outliers is not None and gaps is not None:
+        outliers &= ~gaps
+    return Repaired(intensities, gaps, outliers, level)
+
+
+def measure_patterns(pixels: Array, place: Region, model: Model) -> tuple[Array, Repairs]:
+    """Return the offsets and the periodic pattern of the part of a plane that lies at `place`."""
+    fixed = None if model.fixed_pattern is None else model.fixed_pattern[place]
+    ready = repair(pixels.reshape(1, *pixels.shape[-2:]), model, fixed, None)
+    gaps = None if ready.gaps is None else ready.gaps[0]
+    defects = model.defects or Defects()
+    patterns = take_patterns(ready.intensities[0], defects, bool(model.periodic), gaps)
+    both = np.zeros((2, *pixels.shape), np.float32)
+    for kind, pattern in patterns.items():
+        both[int(kind == PERIODIC)] += pattern
+    return both, Repairs.of(patterns)
+
+
 def denoise_batch(tiles: Tiles, model: Model) -> Work[Denoised]:
     """Take a batch through every stage that the model has."""
-    intensities = model.load(tiles.pixels)
-    if tiles.pattern is not None:
-        intensities -= tiles.pattern
-    gaps = fill_gaps(intensities)
-    outliers, level = mend(intensities, model.noise, model.defects) if model.noise else (None, None)
-    encoded = yield from _restored(model.encode(intensities), tiles, model, level)
-    image = model.decode(encoded.image, level)
-    if model.blend:
-        image += model.blend * (smooth(intensities, model.blend_widths) - image)
-    if model.most_removed:
-        image += _lost(intensities, image, model, level)
-    if model.keep_flux:
-        widths = [FLUX_WIDTH * (c > 0) for c in model.couplings[-3:]]
-        for _ in range(2):  # two wide blurs gather a spot's light better than a narrow one
-            image += smooth((intensities - image).astype(image.dtype, copy=False), widths)
-    if not model.keep_defects:
-        return Denoised(image, encoded, gaps, outliers)
-    if tiles.pattern is not None:
-        image += tiles.pattern
-    masks = [mask for mask in (gaps, outliers) if mask is not None]
-    return Denoised(image, encoded, np.any(masks, axis=0) if masks else None, None)
+    ready = repair(tiles.pixels, model, tiles.offsets, tiles.periodic)
+    image, solution = ready.intensities, Solution(ready.intensities, True, np.zeros((0, 2)))
+    if not model.only_repairs:
+        solution = yield from _restored(model.encode(image), tiles, model, ready.level)
+        image = model.decode(solution.image, ready.level)
+        give_back(ready.intensities, image, model, ready.level)
+    if tiles.periodic is not None and model.periodic == "keep":
+        image += tiles.periodic
+    untouched, replaced = ready.gaps, ready.outliers
+    if model.keep_defects:
+        image += 0 if tiles.offsets is None else tiles.offsets
+        masks = [mask for mask in (untouched, replaced) if mask is not None]
+        untouched, replaced = np.any(masks, axis=0) if masks else None, None
+    if model.only_repairs:
+        taken = np.where(False if untouched is None else untouched, 0, tiles.pixels - image)
+        # Taking a pattern out and putting it back leaves rounding errors, which are no repair.
+        taken[np.abs(taken) < 8 * np.spacing(np.abs(image).max(axis=-1, keepdims=True))] = 0
+        return Denoised(taken, solution, None, replaced)
+    return Denoised(image, solution, untouched, replaced)
 
 
 def _restored(values: Array, tiles: Tiles, model: Model, level: Array | None) -> Work[Solution]:
@@ -99,20 +135,6 @@ def _refined(
     solution = yield from model.minimise(values, sides, base, level)
     image = solution.image
     if any(model.refine) and model.noise:
-        image += refinement(values, image, model.noise, model.blur, origins, level, [model.refine])[
-            0
-        ]
+        (step,) = refinement(values, image, model.noise, model.blur, origins, level, [model.refine])
+        image += step
     return solution
-
-
-def _lost(intensities: Array, image: Array, model: Model, level: Array | None) -> Array | float:
-    """Return what was removed where that is far more than noise.
-
-    A blur that suits the specimen cannot follow the odd bead or edge that is much sharper.
-    """
-    removed = model.encode(intensities) - model.encode(image)
-    removed *= model.amplitude if level is None else model.amplitude / level
-    power = smooth(removed * removed, (LOST_WIDTH * max(1, model.amplitude),) * 2)
-    if not (most := model.most_removed) or not power.max() > most:
-        return 0.0
-    return (1 - most / np.maximum(power, most)) * (intensities - image)

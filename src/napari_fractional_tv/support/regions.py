@@ -27,6 +27,13 @@ def relative(region: Region, origin: Region) -> Region:
     )
 
 
+def within(origin: Region, part: Region) -> Region:
+    """Undo `relative`: return where `part` of an array that holds `origin` lies in the image."""
+    return tuple(
+        slice(o.start + p.start, o.start + p.stop) for o, p in zip(origin, part, strict=True)
+    )
+
+
 def overlap(a: Region, b: Region) -> Region:
     """Return what two regions share."""
     return tuple(

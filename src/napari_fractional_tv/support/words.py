@@ -1,5 +1,6 @@
 """Numbers and values as a person would write them."""
 
+from collections.abc import Iterable, Mapping
 from math import floor, log10
 from reprlib import Repr
 from typing import Any
@@ -27,3 +28,12 @@ def quoted(value: Any) -> str:
         return _SHORT.repr(value)
     except ValueError:  # Python refuses to print an integer of thousands of digits
         return "a number that long"
+
+
+def grouped(sentences_by_name: Mapping[str, Iterable[str]]) -> dict[str, list[str]]:
+    """Return each sentence once, with the names that have it."""
+    names: dict[str, list[str]] = {}
+    for name, sentences in sentences_by_name.items():
+        for sentence in dict.fromkeys(sentences):
+            names.setdefault(sentence, []).append(name)
+    return names

@@ -1,1 +1,1 @@
-"""One channel's settled model, run over a grid of tiles on threads."""
+"""Geometry and threads: overlapping tiles, their blending, and jobs on all cores."""

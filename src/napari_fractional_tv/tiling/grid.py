@@ -1,26 +1,21 @@
-"""Overlapping tiles. The grid depends on the image's shape and the model alone.
+"""Overlapping tiles. The grid depends on the image's shape and the overlaps alone.
 
 So a preview, a dask chunk and a whole run all solve the very same tiles and agree.
 """
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from math import ceil, inf, sqrt
+from math import ceil, inf
 
 import numpy as np
 
-from ..restore.model import Model
-from ..restore.stages import FLUX_WIDTH
-from ..restore.wiener import window_side
 from ..support.regions import Array
 
 #: By the number of coupled axes: the side at which the matrix products cost least for each
 #: useful pixel, and the largest side that time and memory allow.
 _SIDES = {1: (256, 2048), 2: (80, 1024), 3: (64, 112), 4: (24, 32)}
-#: The overlap in pixels at a slight weight, and what a weight equal to the noise adds to it.
-#: ``benchmarks/speed.py seams`` measures what they leave.
-NEAREST, PER_RATIO = 2.0, 6.6
 _LANES = 16  # float32 in the widest vector registers
 
 
@@ -106,17 +101,14 @@ def _cost(tiling: Tiling) -> float:
     return (len(tiling.starts) * tiling.size) ** 2 * (_LANES * ceil(tiling.size / _LANES) + 37)
 
 
-def tile(shape: tuple[int, ...], model: Model) -> list[Tiling]:
-    """Return the tiling of each axis of a standard view."""
-    best, largest = _SIDES[max(1, sum(c > 0 for c in model.couplings))]
-    # A tighter tolerance asks for the whole image's minimiser more exactly.
-    care = 1.0 if model.tol is None else max(1.0, sqrt(0.05 / max(model.tol, 1e-12)))
+def tile(shape: tuple[int, ...], halos: Sequence[float | None]) -> list[Tiling]:
+    """Return the tiling of each axis. One whose halo is None is cut into single planes."""
+    best, largest = _SIDES[max(1, sum(halo is not None for halo in halos))]
     tilings = []
-    for axis, (n, coupling) in enumerate(zip(shape, model.couplings, strict=True)):
-        if not coupling:
+    for axis, (n, wanted) in enumerate(zip(shape, halos, strict=True)):
+        if wanted is None:
             tilings.append(Tiling(1, range(n), range(n + 1)))
             continue
-        wanted = care * halo_of(model, axis - len(shape))
         side = min(largest, max(best, _LANES * ceil(wanted * 6 / _LANES)))
         if n <= min(1.25 * side, largest):
             side = n
@@ -126,25 +118,3 @@ def tile(shape: tuple[int, ...], model: Model) -> list[Tiling]:
         near = [s for s in (side, side + _LANES) if s <= largest or s == side]
         tilings.append(min((tile_axis(n, s, halo) for s in near), key=_cost))
     return tilings
-
-
-def halo_of(model: Model, axis: int) -> float:
-    """Return the overlap that keeps tiles within 0.01 noise deviations (RMS) of a whole solve."""
-    coupling = model.couplings[axis]
-    # Measured: low orders reach furthest, and each further coupled axis shortens the reach.
-    reach = (NEAREST + PER_RATIO * (model.ratio * coupling) ** 0.95) * min(
-        1, 1.6 - 0.4 * model.alpha
-    )
-    if sum(c > 0 for c in model.couplings) > 2:
-        reach = max(0.65 * reach, 0.9 * reach - 2)
-    if model.noise and not model.blur:  # its weights are higher in calm regions than `ratio` says
-        reach *= 1.1
-    if model.blurs:
-        reach += 1.7 * model.blurs[axis]
-    if model.keep_flux and axis >= -3:
-        reach = max(reach, 4 * FLUX_WIDTH)
-    if model.blend and axis >= -3:
-        reach = max(reach, 2.5 * model.blend_widths[axis])
-    if any(model.refine) and axis >= -2:
-        reach = max(reach, 0.35 * window_side(model.blur))
-    return reach if model.derivative == "two-sided" else 1.3 * reach

@@ -6,19 +6,19 @@ from math import ceil, isqrt, prod
 
 import numpy as np
 
-from ..defects.kinds import has_lines, mend
-from ..defects.nodata import fill_gaps
 from ..engine.boundary import Lifting, lift
 from ..inputs.arrays import fit_to
 from ..noise.estimate import rough_sigma
 from ..restore.model import Model
+from ..restore.reach import halos
+from ..restore.stages import repair
 from ..support.regions import Array, Region, overlap, relative, shape_of, whole
 from ..support.work import Work, in_turn, silently
+from ..tiling.grid import Tiling, tile
+from ..tiling.patch import Patch
 from .frame import Frame
-from .grid import Tiling, tile
-from .patch import Patch
 from .report import Report, summed
-from .sheets import pattern_on, sheets
+from .sheets import patterns_on, sheets
 
 #: A region is put together in blocks of this many pixels, which bounds the buffers.
 _BLOCK_PIXELS = 2**23
@@ -27,7 +27,7 @@ _SHARED_WITH_BORDERS = ("alpha", "sigma", "derivative", "solver", "tol", "max_it
 
 def reaches(shape: tuple[int, ...], model: Model) -> list[list[Tiling]]:
     """Return for each axis the grids through which a result depends on the input, in turn."""
-    grids = [tile(shape, model), *[sheets(shape)] * has_lines(model.defects)]
+    grids = [tile(shape, halos(model)), *[sheets(shape)] * bool(model.has_lines or model.periodic)]
     whole_frame = [Tiling(n, [0], [0, n]) for n in shape]
     return [
         [whole_frame[axis]] if coupling and model.boundary == "dirichlet" else list(along)
@@ -62,22 +62,18 @@ def lifting_of(
     source: Patch, frame: Region, shape: tuple[int, ...], model: Model, workers: int | None
 ) -> Work[Lifting]:
     """Return the boundary lifting of one frame, in the model's encoded values."""
-    pattern = yield from pattern_on(source, frame, shape, model, workers)
+    patterns = yield from patterns_on(source, frame, shape, model, workers)
 
     def read(region: Region) -> Array:
         # An outlier on a border would streak across the lifting. It shows only among neighbours.
-        margin = 8 * (model.defects is not None)
+        margin = 8 * (model.defects is not None or model.nodata is not None)
         around = (*region[:-2], *(slice(p.start - margin, p.stop + margin) for p in region[-2:]))
         around = overlap(around, frame)
+        both = (patch and patch[around][None] for patch in (patterns.offsets, patterns.periodic))
         with np.errstate(all="ignore"):
-            intensities = model.load(source[around])
-            if pattern is not None:
-                intensities -= pattern[around]
-            if model.noise and model.defects:
-                gaps = fill_gaps(intensities[None])
-                mend(intensities, model.noise, model.defects)
-                intensities[False if gaps is None else gaps[0]] = np.nan
-            return model.encode(intensities[relative(region, around)]).astype(np.float64)
+            ready = repair(source[around][None], model, *both)
+            ready.intensities[False if ready.gaps is None else ready.gaps] = np.nan
+            return model.encode(ready.intensities[0][relative(region, around)]).astype(np.float64)
 
     def smooth(remainder: Array, axes: Sequence[int]) -> Work[Array]:
         uneven = model.noise is not None and model.noise.uneven and model.edge_weight is None
@@ -101,8 +97,8 @@ def solve_tiles(
 ) -> Work[Report]:
     """Fill `target` with the result. `source` must hold what `needed` names."""
     if model.idle:
-        return (yield from _copy(source, target, model.bounds))
-    grid = tile(shape, model)
+        return (yield from _copy(source, target, model))
+    grid = tile(shape, halos(model))
 
     def solve_frame(frame: Region) -> Work[Report]:
         lifting = None
@@ -116,12 +112,16 @@ def solve_tiles(
     return summed((yield from in_turn([solve_frame(frame) for frame in every])))
 
 
-def _copy(source: Patch, target: Patch, bounds: tuple[float, float] | None) -> Work[Report]:
+def _copy(source: Patch, target: Patch, model: Model) -> Work[Report]:
     given = source[target.region]
     for index in np.ndindex(given.shape[:-2]):
         plane = given[index]
-        if bounds is not None:
-            plane = np.where(np.isfinite(plane), np.clip(plane.astype("f8"), *bounds), plane)
+        if model.only_repairs:
+            plane = np.zeros_like(plane)
+        elif model.bounds is not None:
+            gaps = model.nodata and model.nodata.mask(plane)
+            data = np.isfinite(plane) & (True if gaps is None else ~gaps)
+            plane = np.where(data, np.clip(plane.astype("f8"), *model.bounds), plane)
         target.array[index] = fit_to(plane, target.array.dtype)
         yield 0.0
     return Report()

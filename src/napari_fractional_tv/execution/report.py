@@ -5,21 +5,22 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..defects.repairs import Repairs
 from ..support.regions import Array
 
 
 @dataclass
 class Report:
-    """How the solver fared and how many outliers were replaced, over any number of batches."""
+    """How the solver fared and what was repaired, over any number of batches."""
 
     converged: bool = True
     steps: Array = field(default_factory=lambda: np.zeros((0, 2)))
-    replaced: int = 0
+    repairs: Repairs = field(default_factory=Repairs)
 
     def add(self, other: "Report") -> None:
         """Take in another batch."""
         self.converged &= other.converged
-        self.replaced += other.replaced
+        self.repairs += other.repairs
         longer, shorter = sorted((self.steps, other.steps), key=len, reverse=True)
         self.steps = longer.copy()
         self.steps[: len(shorter)] += shorter

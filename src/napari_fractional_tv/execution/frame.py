@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ..defects.repairs import Repairs
 from ..engine.boundary import Lifting
 from ..engine.derivative import Mirrored
 from ..inputs.arrays import fit_to
@@ -14,11 +15,11 @@ from ..restore.model import Model
 from ..restore.stages import Denoised, Tiles, denoise_batch
 from ..support.regions import Array, Region, overlap, relative, shape_of
 from ..support.work import Work
-from .grid import Tiling
-from .patch import Mosaic, Patch, fade
+from ..tiling.grid import Tiling
+from ..tiling.patch import Mosaic, Patch, fade
+from ..tiling.threads import available_cores, in_parallel
 from .report import Report, summed
-from .sheets import pattern_on
-from .threads import available_cores, in_parallel
+from .sheets import Patterns, patterns_on
 
 #: Small NumPy calls fight over the GIL and large ones leave the cache; batches lie between.
 _BATCH_PIXELS = 105_000
@@ -43,7 +44,7 @@ class Frame:
         """Fill one block with the result."""
         model, dtype, region = self.model, target.array.dtype, target.region
         held = tuple(map(Tiling.reach, self.grid, region))
-        pattern = yield from pattern_on(self.source, held, self.shape, model, self.workers)
+        patterns = yield from patterns_on(self.source, held, self.shape, model, self.workers)
         total = target.array
         if dtype not in (np.float32, np.float64):
             total = np.empty(total.shape, "f4" if dtype.itemsize <= 2 else "f8")
@@ -55,10 +56,10 @@ class Frame:
                 mosaic.add(index, image)
             untouched.extend(self._cores(done.untouched, indices, region))
             replaced = sum(int(m.sum()) for _, m in self._cores(done.replaced, indices, region))
-            return Report(done.solution.converged, done.solution.steps, replaced)
+            return Report(done.solution.converged, done.solution.steps, Repairs(replaced))
 
         workers, batches = self._batches(region)
-        jobs = (self._solve(indices, pattern, total.dtype) for indices in batches)
+        jobs = (self._solve(indices, patterns, total.dtype) for indices in batches)
         reports = yield from in_parallel(jobs, workers, len(batches), take)
         if model.bounds is not None:
             np.clip(total, *model.bounds, out=total)
@@ -67,7 +68,7 @@ class Frame:
                 target.array[plane] = fit_to(total[plane], dtype)
         for core, mask in untouched:
             target[core][mask] = fit_to(self.source[core][mask], dtype)
-        return summed(reports)
+        return summed([*reports, Report(repairs=patterns.repairs)])
 
     def _batches(self, region: Region) -> tuple[int, list[list[Index]]]:
         """Return how many threads memory allows, and the tiles in equal shares for them."""
@@ -108,14 +109,19 @@ class Frame:
         return parts
 
     def _solve(
-        self, indices: list[Index], pattern: Patch | None, dtype: np.dtype
+        self, indices: list[Index], patterns: Patterns, dtype: np.dtype
     ) -> Work[tuple[list[Index], Denoised]]:
         windows = [self._window(index) for index in indices]
+
+        def stacked(patch: Patch | None) -> Array | None:
+            return patch and np.stack([patch[window] for window in windows])
+
         tiles = Tiles(
             np.stack([self.source[window] for window in windows]),
             np.array([[part.start for part in window] for window in windows]),
             self._sides(indices[0]),
-            None if pattern is None else np.stack([pattern[window] for window in windows]),
+            stacked(patterns.offsets),
+            stacked(patterns.periodic),
             None if self.lifting is None else np.stack([self.lifting.at(w) for w in windows]),
         )
         done = yield from denoise_batch(tiles, self.model)

@@ -1,0 +1,171 @@
+"""Steady periodic patterns: lattices, gratings and fringes. They make points in the spectrum.
+
+One image cannot tell them from steady interference, so they count as the specimen's. They are
+set aside while the noise is measured and the rest is denoised. The filter is the Wiener filter of
+electron crystallography (Kilaas, J. Microsc. 190, 1998), followed by a local gain, which keeps
+vacancies and a crystal's edges where they are.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import ndimage
+from scipy.fft import fft2, ifft2, next_fast_len, rfft2
+from scipy.special import gammainccinv
+
+from ..noise.filters import smooth
+from ..support.regions import Array
+
+#: How often a plane of pure noise may show a point.
+FALSE_ALARM_RATE = 1e-4
+#: A specimen's spectrum is not smooth, so the background at a point is known only to this factor.
+_BACKGROUND_DOUBT = 2.0
+#: Periods in pixels, and in a plane. Anything slower is left to the model, which follows it well.
+_LONGEST, _FEWEST = 32, 5
+#: The sides of the squares of frequencies in which power is averaged: for a pattern that fills
+#: the plane, and for one in a part of it.
+_SIDES = (3, 9)
+#: Pixels over which a plane fades out, and that lie between it and its periodic copies.
+_MARGIN = 16
+#: The widths at which the pattern's amplitude is corrected, where it is off by so many errors.
+_WIDTHS, _SIGNIFICANT = (8.0, 4.0, 2.0), 3.5
+
+
+def find_points(plane: Array) -> Array:
+    """Return the (Y, X) frequency of each point of a finite plane, in periods a pixel.
+
+    A point stands over the median power along each of four lines through it. So a line in the
+    spectrum, which is what stripes, ripple and filaments make, has none.
+    """
+    if min(plane.shape) < 24:
+        return np.zeros((0, 2))
+    power = np.abs(rfft2(_normalised(plane)[0] * _taper(plane.shape))) ** 2
+    points = np.concatenate([_points(power, plane.shape, side) for side in _SIDES])
+    frequencies = (points / plane.shape + 0.5) % 1 - 0.5
+    slow = np.hypot(*frequencies.T) < 1 / _LONGEST
+    return frequencies[~slow & (np.hypot(*(frequencies * plane.shape).T) >= _FEWEST)]
+
+
+def _points(power: Array, shape: tuple[int, ...], side: int) -> Array:
+    """Return the indices of the peaks in the means of squares, as a chi-squared test finds them."""
+    limit = gammainccinv(side**2, FALSE_ALARM_RATE / power.size) / side**2 * _BACKGROUND_DOUBT
+    step = side // 3
+    means = _box(power, shape, side)[::step, ::step]
+    peaks = np.argwhere(means > 0.7 * limit * _background(means, 36 // side))
+    around = _square(5) + peaks[:, None]
+    nearby = means[around[..., 0] % len(means), around[..., 1].clip(0, means.shape[1] - 1)]
+    peaks = peaks[means[tuple(peaks.T)] >= nearby.max(axis=1)]
+    # The lines are laid through each square's strongest frequency.
+    heights, squares = means[tuple(peaks.T)], step * peaks[:, None] + _square(side)
+    peaks = squares[np.arange(len(peaks)), _at(power, shape, squares).argmax(axis=1)]
+    outwards = ((peaks / shape + 0.5) % 1 - 0.5) * shape
+    outwards /= np.maximum(np.hypot(*outwards.T), 1)[:, None]
+    along, floor = np.arange(-5 * side, 5 * side + 1)[:, None], np.zeros(len(peaks))
+    for direction in ([0, 1], [1, 0], outwards[:, None], outwards[:, None, ::-1] * [1, -1]):
+        places = np.rint(peaks[:, None] + along * direction).astype(int)
+        floor = np.maximum(floor, np.median(_at(power, shape, places), axis=1) / np.log(2))
+    return peaks[heights > limit * np.maximum(floor, 1e-9 * power.max())]
+
+
+def _square(side: int) -> Array:
+    return np.indices((side, side)).reshape(2, -1).T - side // 2
+
+
+def _at(power: Array, shape: tuple[int, ...], places: Array) -> Array:
+    """Read the half spectrum of a real plane at any (Y, X) indices."""
+    y, x = places[..., 0], places[..., 1] % shape[1]
+    mirrored = x >= power.shape[1]
+    return power[np.where(mirrored, -y, y) % shape[0], np.where(mirrored, shape[1] - x, x)]
+
+
+def _box(power: Array, shape: tuple[int, ...], side: int) -> Array:
+    reach, (height, width) = side // 2, power.shape
+    rows, beyond = np.arange(height)[:, None], np.arange(1, reach + 1)
+    left, right = (
+        _at(power, shape, np.stack(np.broadcast_arrays(rows, x), axis=-1))
+        for x in (-beyond[::-1], width - 1 + beyond)
+    )
+    padded = np.hstack([left, power, right]).take(np.arange(-reach, height + reach), 0, mode="wrap")
+    sums = sum(padded[k : k + height] for k in range(side))
+    return sum(sums[:, k : k + width] for k in range(side)) / side**2
+
+
+def _background(means: Array, cell: int) -> Array:
+    """Return the lower quartile of each cell of frequencies, at the size of `means`."""
+    counts = [max(1, n // cell) for n in means.shape]
+    picks = [
+        np.linspace(0, n - 1, 4 * count).astype(int)
+        for n, count in zip(means.shape, counts, strict=True)
+    ]
+    cells = means[np.ix_(*picks)].reshape(counts[0], 4, counts[1], 4).swapaxes(1, 2)
+    low = np.sort(cells.reshape(*counts, 16))[..., 5]
+    rows, columns = (np.arange(n) * c // n for n, c in zip(means.shape, counts, strict=True))
+    return low[rows][:, columns]
+
+
+@lru_cache(maxsize=8)
+def _taper(shape: tuple[int, ...]) -> Array:
+    """A Tukey window: Hann's would hide a crystal in a corner."""
+    ends = [np.minimum(np.arange(n) + 0.5, n - 0.5 - np.arange(n)) for n in shape]
+    fades = (
+        np.sin(np.pi / 2 * np.minimum(end / min(_MARGIN, len(end) / 6), 1)) ** 2 for end in ends
+    )
+    return np.outer(*fades).astype(np.float32)
+
+
+def _normalised(plane: Array) -> tuple[Array, float]:
+    """Return a plane around 0 and within 1, where float32 is safe, and the unit of that."""
+    centred = plane - plane.mean()
+    unit = float(max(centred.max(), -centred.min())) or 1.0
+    return (centred / unit).astype(np.float32, copy=False), unit
+
+
+def periodic_part(plane: Array, gaps: Array | None = None) -> Array | None:
+    """Return the pattern of a finite plane, if it has one. Its filled `gaps` do not count."""
+    if not len(points := find_points(plane)):
+        return None
+    values, unit = _normalised(plane)
+    known = np.ones(plane.shape, bool) if gaps is None else ~gaps
+    detail = known * (values - smooth(values, (0.4 / np.hypot(*points.T).min(),) * 2))
+    shape = tuple(next_fast_len(n + 2 * _MARGIN) for n in plane.shape)
+    inside = tuple(map(slice, plane.shape))
+    tapered = detail * _taper(plane.shape)
+    power = np.abs(fft2(tapered, shape)) ** 2 / np.sum(known * _taper(plane.shape) ** 2)
+    gain, floor = _wiener_gain(power, points)
+    # The pattern is carried on past the borders and gaps (Papoulis-Gerchberg), or it would fade.
+    pattern = np.zeros(shape, np.float32)
+    for _ in range(4):
+        np.copyto(pattern[inside], detail, where=known)
+        pattern = ifft2(fft2(pattern) * gain).real
+    pattern = pattern[inside].copy()
+    # Where there is no pattern, the filter makes one of the noise.
+    passed = 3 * float(np.mean(gain**2 * floor))
+    pattern *= 1 - passed / np.maximum(smooth(pattern**2, (8, 8)), passed + 1e-30)
+    noise = float(np.sum(gain * power * floor) / (np.sum(gain * power) + 1e-30))
+    for width in _WIDTHS:
+        energy = smooth(known * pattern**2, (width, width)) + 1e-15
+        excess = smooth(known * pattern * (detail - pattern), (width, width)) / energy
+        doubt = _SIGNIFICANT**2 * noise / (4 * np.pi * width**2) / energy
+        pattern *= 1 + excess * (1 - doubt / np.maximum(excess**2, doubt + 1e-30))
+    return (unit * pattern).astype(plane.dtype)
+
+
+def _wiener_gain(power: Array, points: Array) -> tuple[Array, Array]:
+    """Return the gain around each point of a full spectrum, and the background there."""
+    gain, floor = np.zeros_like(power), np.zeros_like(power)
+    narrow, wide = (ndimage.uniform_filter(power, side, mode="wrap") for side in _SIDES)
+    for point in points:
+        reach = np.maximum(min(np.hypot(*point) / 2, 0.08) * np.array(power.shape), 3).astype(int)
+        y, x = np.ogrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1]
+        middle = np.rint(point * power.shape).astype(int)
+        box = (y + middle[0]) % power.shape[0], (x + middle[1]) % power.shape[1]
+        radius = np.hypot(y / reach[0], x / reach[1])
+        background = np.median(narrow[box][radius > 0.7]) + 1e-30
+        raised = (narrow[box] > 3 * background) | (wide[box] > 1.5 * background)
+        parts = ndimage.label(raised & (radius <= 1))[0]
+        own = (parts > 0) & (parts == parts[tuple(reach)])
+        share = own * (1 - background / np.maximum(narrow[box], background))
+        for place in (box, (-box[0], -box[1])):
+            floor[place] = np.where(share > gain[place], background, floor[place])
+            gain[place] = np.maximum(gain[place], share)
+    return gain, floor

@@ -1,0 +1,1 @@
+"""Runs one channel's model on a region: `restore` on each tile of a grid from `tiling`."""
