@@ -72,9 +72,8 @@ def failure(
 ) -> str | None:
     """Return which of `FALLBACKS` the outcome of a search calls for, if any."""
     accounted = estimate.removed + estimate.risk
-    if not (
-        estimate.removed < MOST_REMOVED and estimate.risk < 1.02 and accounted > LEAST_ACCOUNTED
-    ):
+    sound = estimate.removed < MOST_REMOVED and estimate.risk < 1.02
+    if not (sound and accounted > LEAST_ACCOUNTED):
         return "misfit"
     if estimate.structure > MOST_STRUCTURE:
         return "structure"
@@ -95,7 +94,7 @@ def cautious(predicted: Choice, best: Choice, reason: str) -> Iterator[Choice]:
     choice = predicted if reason == "heaviest" else best
     for _ in range(10):
         blur, z_blur = 0.6 * (choice.blur or 0), 0.6 * choice.z_blur
-        blend = (choice.blend[0], *(0.6 * width for width in choice.blend[1:]))
+        blend = (choice.blend[0], 0.6 * choice.blend[1], 0.6 * choice.blend[2])
         choice = replace(choice, weight=0.6 * choice.weight, blur=blur, z_blur=z_blur, blend=blend)
         yield choice
 

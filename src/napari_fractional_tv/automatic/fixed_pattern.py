@@ -49,7 +49,7 @@ def fixed_pattern_of(
         return None
     settings = Settings(workers=workers)
     choice = yield from choose(found, mean.size, settings)
-    # Outliers, stripes and a periodic pattern are measured on each plane, so they stay out of the pattern.
+    # Outliers, stripes and a periodic pattern are measured on each plane, so they stay out of it.
     model = replace(automatic_model(shape, choice, settings), keep_defects=True)
     smooth, region = np.empty_like(mean), whole(shape)
     yield from silently(

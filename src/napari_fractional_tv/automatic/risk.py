@@ -26,7 +26,7 @@ from ..tiling.threads import in_parallel
 from .crops import Crops
 from .removed import structure_share
 
-#: The finite-difference step in deviations of the noise: as a rule, and where that is under a grey level.
+#: The finite-difference step in deviations: as a rule, and for noise under a grey level.
 _STEP, _COARSE_STEP = 0.2, 1.0
 #: A stage is used only if it lowers the error by this part: it takes time.
 WORTH = 0.004

@@ -8,7 +8,7 @@ from ..defects.fixed_pattern import fixed_deviation
 from ..defects.kinds import Defects, has_lines
 from ..defects.nodata import fill_gaps
 from ..defects.outliers import outlier_limits
-from ..defects.periodic import find_points
+from ..defects.periodic import has_fine_pattern
 from ..defects.repairs import Repairs, mend, take_patterns
 from ..defects.ripple import find_ripple
 from ..defects.streaks import has_streaks
@@ -91,14 +91,14 @@ def _with_patterns(defects: Defects, planes: Array, gaps: Array | None) -> tuple
         return rest
 
     found = Defects(ripple=ripple)
-    periodic = any(len(find_points(plane)) for plane in less(spread(len(planes), _PLANES), found))
+    periodic = any(map(has_fine_pattern, less(spread(len(planes), _PLANES), found)))
     rest = less(chosen, found, periodic)
     found = replace(found, columns=has_stripes(rest), rows=has_stripes(rest.mT))
     if found.columns or found.rows:
         rest = less(chosen, found, periodic)
     streaks = (has_streaks(rest.mT), has_streaks(rest))
-    limits = {"outlier_limit": defects.outlier_limit, "clump_limit": defects.clump_limit}
-    return replace(found, streaks=streaks, **limits), periodic
+    found = replace(defects, ripple=ripple, columns=found.columns, rows=found.rows, streaks=streaks)
+    return found, periodic
 
 
 def repaired(

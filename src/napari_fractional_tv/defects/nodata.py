@@ -13,6 +13,8 @@ from ..support.regions import Array
 FALSE_ALARM_RATE = 1e-6
 #: Padding is looked for in runs of this many zeros. Up to two in a row may be dead pixels.
 _LONG_RUN, _SHORT_RUN = 24, 3
+#: Where a greater share of the pixels are lone zeros, zero is a value that data take.
+_MOST_DEAD = 1e-3
 #: A pixel beside padding was mixed with it if it lacks this many deviations of the noise.
 _FADED = 4
 
@@ -32,25 +34,28 @@ class NoData:
 
 
 def padding_run(planes: Array) -> int:
-    """Return the shortest run of zeros that is padding in planes ``(N, Y, X)``, or 0 if none is.
-
-    Padding ends abruptly. Among counted photons, and in a clipped background, zeros thin out
-    towards the specimen: they are commoner beside the long runs than a few pixels further on.
-    """
+    """Return the shortest run of zeros that is padding in planes ``(N, Y, X)``, or 0 if none is."""
     if not (zeros := planes == 0).any():
         return _SHORT_RUN
-    runs = _in_runs(zeros, _LONG_RUN)
-    near, far, strays = widened(runs, 2), widened(runs, 6), zeros & ~runs
-    beside, further = (
-        np.count_nonzero(strays & band) / max(np.count_nonzero(band), 1)
-        for band in (near & ~runs, far & ~near)
-    )
-    chance = max(beside, np.count_nonzero(strays) / max(np.count_nonzero(~runs), 1))
-    if chance > 0.5 or beside > 0.05 + 1.5 * further:
+    runs, lone = _in_runs(zeros, _LONG_RUN), zeros & ~_in_runs(zeros, 2)
+    counted = _share(lone, ~runs) > _MOST_DEAD
+    if not runs.any():
+        return 0 if counted or _in_runs(zeros, _SHORT_RUN).any() else _SHORT_RUN
+    # Padding ends abruptly. Among counted photons, and in a clipped background, zeros thin out
+    # towards the specimen, and lone pixels are lit among them.
+    rim, near, far = (widened(runs, pixels) for pixels in (1, 2, 6))
+    specks = ndimage.uniform_filter(zeros.astype(np.float32), 3, axes=(-2, -1)) > 0.75
+    beside, further = _share(zeros, near & ~runs), _share(zeros, far & ~near)
+    if _share(specks, rim & ~zeros) > 0.1 or beside > min(0.5, 0.05 + 1.5 * further):
         return 0
-    if runs.any() and np.count_nonzero(zeros & ~near & ~_in_runs(zeros, 2)) <= 4:
-        return 1  # no zero is data or a dead pixel, so the smallest hole of a mask counts too
-    return max(_SHORT_RUN, ceil(log(FALSE_ALARM_RATE) / log(max(chance, 1e-9))))
+    if counted:
+        return max(_LONG_RUN // 2, ceil(log(FALSE_ALARM_RATE) / log(max(beside, 1e-9))))
+    # Without dead pixels, the smallest hole of a mask counts too.
+    return 1 if np.count_nonzero(lone & ~near) <= 4 else _SHORT_RUN
+
+
+def _share(flags: Array, among: Array) -> float:
+    return float(flags[among].mean()) if among.any() else 0.0
 
 
 def _in_runs(flags: Array, run: int) -> Array:

@@ -6,7 +6,7 @@ electron crystallography (Kilaas, J. Microsc. 190, 1998), followed by a local ga
 vacancies and a crystal's edges where they are.
 """
 
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 from scipy import ndimage
@@ -20,8 +20,10 @@ from ..support.regions import Array
 FALSE_ALARM_RATE = 1e-4
 #: A specimen's spectrum is not smooth, so the background at a point is known only to this factor.
 _BACKGROUND_DOUBT = 2.0
-#: Periods in pixels, and in a plane. Anything slower is left to the model, which follows it well.
-_LONGEST, _FEWEST = 32, 5
+#: A plane must hold this many periods, or a wave cannot be told from shading.
+_FEWEST = 5
+#: A pattern with no period under this many pixels is best left to the model, which follows it.
+_LONGEST = 16
 #: The sides of the squares of frequencies in which power is averaged: for a pattern that fills
 #: the plane, and for one in a part of it.
 _SIDES = (3, 9)
@@ -42,8 +44,12 @@ def find_points(plane: Array) -> Array:
     power = np.abs(rfft2(_normalised(plane)[0] * _taper(plane.shape))) ** 2
     points = np.concatenate([_points(power, plane.shape, side) for side in _SIDES])
     frequencies = (points / plane.shape + 0.5) % 1 - 0.5
-    slow = np.hypot(*frequencies.T) < 1 / _LONGEST
-    return frequencies[~slow & (np.hypot(*(frequencies * plane.shape).T) >= _FEWEST)]
+    return frequencies[np.hypot(*(frequencies * plane.shape).T) >= _FEWEST]
+
+
+def has_fine_pattern(plane: Array) -> bool:
+    """Tell whether a finite plane has a pattern that the model would take for noise."""
+    return bool(np.any(np.hypot(*find_points(plane).T) > 1 / _LONGEST))
 
 
 def _points(power: Array, shape: tuple[int, ...], side: int) -> Array:
@@ -86,8 +92,8 @@ def _box(power: Array, shape: tuple[int, ...], side: int) -> Array:
         for x in (-beyond[::-1], width - 1 + beyond)
     )
     padded = np.hstack([left, power, right]).take(np.arange(-reach, height + reach), 0, mode="wrap")
-    sums = sum(padded[k : k + height] for k in range(side))
-    return sum(sums[:, k : k + width] for k in range(side)) / side**2
+    sums = reduce(np.add, (padded[k : k + height] for k in range(side)))
+    return reduce(np.add, (sums[:, k : k + width] for k in range(side))) / side**2
 
 
 def _background(means: Array, cell: int) -> Array:

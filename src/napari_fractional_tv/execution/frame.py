@@ -112,16 +112,11 @@ class Frame:
         self, indices: list[Index], patterns: Patterns, dtype: np.dtype
     ) -> Work[tuple[list[Index], Denoised]]:
         windows = [self._window(index) for index in indices]
-
-        def stacked(patch: Patch | None) -> Array | None:
-            return patch and np.stack([patch[window] for window in windows])
-
         tiles = Tiles(
             np.stack([self.source[window] for window in windows]),
             np.array([[part.start for part in window] for window in windows]),
             self._sides(indices[0]),
-            stacked(patterns.offsets),
-            stacked(patterns.periodic),
+            *patterns.on(windows),
             None if self.lifting is None else np.stack([self.lifting.at(w) for w in windows]),
         )
         done = yield from denoise_batch(tiles, self.model)

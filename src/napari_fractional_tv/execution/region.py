@@ -69,9 +69,8 @@ def lifting_of(
         margin = 8 * (model.defects is not None or model.nodata is not None)
         around = (*region[:-2], *(slice(p.start - margin, p.stop + margin) for p in region[-2:]))
         around = overlap(around, frame)
-        both = (patch and patch[around][None] for patch in (patterns.offsets, patterns.periodic))
         with np.errstate(all="ignore"):
-            ready = repair(source[around][None], model, *both)
+            ready = repair(source[around][None], model, *patterns.on([around]))
             ready.intensities[False if ready.gaps is None else ready.gaps] = np.nan
             return model.encode(ready.intensities[0][relative(region, around)]).astype(np.float64)
 
@@ -119,7 +118,7 @@ def _copy(source: Patch, target: Patch, model: Model) -> Work[Report]:
         if model.only_repairs:
             plane = np.zeros_like(plane)
         elif model.bounds is not None:
-            gaps = model.nodata and model.nodata.mask(plane)
+            gaps = model.nodata.mask(plane) if model.nodata else None
             data = np.isfinite(plane) & (True if gaps is None else ~gaps)
             plane = np.where(data, np.clip(plane.astype("f8"), *model.bounds), plane)
         target.array[index] = fit_to(plane, target.array.dtype)

@@ -30,6 +30,14 @@ class Patterns:
     periodic: Patch | None = None
     repairs: Repairs = field(default_factory=Repairs)
 
+    def on(self, windows: list[Region]) -> tuple[Array | None, Array | None]:
+        """Return a batch of the offsets, and one of the periodic pattern."""
+        offsets, periodic = (
+            None if patch is None else np.stack([patch[window] for window in windows])
+            for patch in (self.offsets, self.periodic)
+        )
+        return offsets, periodic
+
 
 def sheets(shape: tuple[int, ...]) -> list[Tiling]:
     """Return the sheets along each axis of a standard view."""
@@ -46,7 +54,7 @@ def patterns_on(
         Patch(np.empty(shape_of(region), np.float32), region) if wanted else None
         for wanted in (model.has_lines, model.periodic)
     )
-    mosaics = [total and Mosaic(total, grid) for total in (offsets, periodic)]
+    mosaics = [Mosaic(total, grid) if total else None for total in (offsets, periodic)]
 
     def measure(index: tuple[int, ...]) -> Work[tuple[tuple[int, ...], Array, Repairs]]:
         yield 0.0

@@ -71,8 +71,8 @@ class Stabiliser:
 
     def slope(self, intensity: Array) -> Array:
         """Return the stabilised step for a unit of intensity."""
-        step = 0.25 * self.unit
-        return (self.forward(intensity + step) - self.forward(intensity - step)) / (2 * step)
+        light = np.maximum(intensity - self.offset, 0) * (self._gain / self.unit)
+        return 1 / (self.unit * np.sqrt(1 + light))
 
     @cached_property
     def _bias_table(self) -> Array:

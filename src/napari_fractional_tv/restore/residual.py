@@ -29,26 +29,25 @@ def give_back(noisy: Array, image: Array, model: Model, level: Array | None) -> 
     """Add to a batch of denoised intensities, in place, what they should not have lost."""
     if model.blend:  # among lone photons, a plain mean of the counts is hard to beat
         image += model.blend * (smooth(noisy, model.blend_widths) - image)
-    if model.most_removed or model.waves:
-        removed = model.encode(noisy) - model.encode(image)
-        removed *= model.amplitude if level is None else model.amplitude / level
-        if model.waves and model.noise and (waves := _waves(removed, model.noise)) is not None:
-            removed -= waves
-            slope = model.stabiliser.slope(image)
-            image += waves / (slope if level is None else slope / level)
-        if model.most_removed:
-            image += _excess(removed, model) * (noisy - image)
+    if model.waves and model.noise:
+        slope = model.stabiliser.slope(image) / (1 if level is None else level)
+        if (waves := _waves((noisy - image) * slope, model.noise)) is not None:
+            image += waves / slope
+    if model.most_removed:
+        image += _excess(noisy, image, model, level) * (noisy - image)
     if model.keep_flux:
         widths = [FLUX_WIDTH * (c > 0) for c in model.couplings[-3:]]
         for _ in range(2):  # two wide blurs gather a spot's light better than a narrow one
             image += smooth((noisy - image).astype(image.dtype, copy=False), widths)
 
 
-def _excess(removed: Array, model: Model) -> Array | float:
+def _excess(noisy: Array, image: Array, model: Model, level: Array | None) -> Array | float:
     """Return the share of what was removed that is far more than noise, at each pixel.
 
     A blur that suits the specimen cannot follow the odd bead or edge that is much sharper.
     """
+    removed = model.encode(noisy) - model.encode(image)
+    removed *= model.amplitude if level is None else model.amplitude / level
     power = smooth(removed * removed, (LOST_WIDTH * max(1, model.amplitude),) * 2)
     most = model.most_removed
     return 1 - most / np.maximum(power, most) if power.max() > most else 0.0
