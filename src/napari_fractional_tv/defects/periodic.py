@@ -19,7 +19,7 @@ from ..support.regions import Array
 #: How often a plane of pure noise may show a point.
 FALSE_ALARM_RATE = 1e-4
 #: A specimen's spectrum is not smooth, so the background at a point is known only to this factor.
-_BACKGROUND_DOUBT = 2.0
+_BACKGROUND_DOUBT = 1.3
 #: A plane must hold this many periods, or a wave cannot be told from shading.
 _FEWEST = 5
 #: A pattern with no period under this many pixels is best left to the model, which follows it.
@@ -30,7 +30,7 @@ _SIDES = (3, 9)
 #: Pixels over which a plane fades out, and that lie between it and its periodic copies.
 _MARGIN = 16
 #: The widths at which the pattern's amplitude is corrected, where it is off by so many errors.
-_WIDTHS, _SIGNIFICANT = (8.0, 4.0, 2.0), 3.5
+_WIDTHS, _SIGNIFICANT = (8.0, 4.0, 2.0), 3.0
 
 
 def find_points(plane: Array) -> Array:
@@ -145,21 +145,26 @@ def periodic_part(plane: Array, gaps: Array | None = None) -> Array | None:
         pattern = ifft2(fft2(pattern) * gain).real
     pattern = pattern[inside].copy()
     # Where there is no pattern, the filter makes one of the noise.
-    passed = 3 * float(np.mean(gain**2 * floor))
-    pattern *= 1 - passed / np.maximum(smooth(pattern**2, (8, 8)), passed + 1e-30)
+    passed = 2 * float(np.mean(gain**2 * floor))
+    pattern *= shrinkage(smooth(pattern**2, (8, 8)), passed)
     noise = float(np.sum(gain * power * floor) / (np.sum(gain * power) + 1e-30))
     for width in _WIDTHS:
         energy = smooth(known * pattern**2, (width, width)) + 1e-15
         excess = smooth(known * pattern * (detail - pattern), (width, width)) / energy
         doubt = _SIGNIFICANT**2 * noise / (4 * np.pi * width**2) / energy
-        pattern *= 1 + excess * (1 - doubt / np.maximum(excess**2, doubt + 1e-30))
+        pattern *= 1 + excess * shrinkage(excess**2, doubt)
     return (unit * pattern).astype(plane.dtype)
+
+
+def shrinkage(power: Array, noise: Array | float) -> Array:
+    """Return the empirical Wiener gain, applied twice so that a faint pattern keeps its depth."""
+    return 1 - (noise / np.maximum(power, noise + 1e-30)) ** 2
 
 
 def _wiener_gain(power: Array, points: Array) -> tuple[Array, Array]:
     """Return the gain around each point of a full spectrum, and the background there."""
     gain, floor = np.zeros_like(power), np.zeros_like(power)
-    narrow, wide = (ndimage.uniform_filter(power, side, mode="wrap") for side in _SIDES)
+    narrow = ndimage.uniform_filter(power, _SIDES[0], mode="wrap")
     for point in points:
         reach = np.maximum(min(np.hypot(*point) / 2, 0.08) * np.array(power.shape), 3).astype(int)
         y, x = np.ogrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1]
@@ -167,10 +172,12 @@ def _wiener_gain(power: Array, points: Array) -> tuple[Array, Array]:
         box = (y + middle[0]) % power.shape[0], (x + middle[1]) % power.shape[1]
         radius = np.hypot(y / reach[0], x / reach[1])
         background = np.median(narrow[box][radius > 0.7]) + 1e-30
-        raised = (narrow[box] > 3 * background) | (wide[box] > 1.5 * background)
+        # Faint skirts show in wide means, from which the point itself must be kept out.
+        wide = ndimage.uniform_filter(np.minimum(power[box], 5 * background), _SIDES[1])
+        raised = (narrow[box] > 3 * background) | (wide > 1.35 * background)
         parts = ndimage.label(raised & (radius <= 1))[0]
         own = (parts > 0) & (parts == parts[tuple(reach)])
-        share = own * (1 - background / np.maximum(narrow[box], background))
+        share = own * shrinkage(narrow[box], background)
         for place in (box, (-box[0], -box[1])):
             floor[place] = np.where(share > gain[place], background, floor[place])
             gain[place] = np.maximum(gain[place], share)

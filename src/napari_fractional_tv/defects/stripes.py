@@ -35,11 +35,13 @@ def has_stripes(planes: Array) -> bool:
     of columns, the power on that axis is set against the power beside it, by an F-test.
     """
     n, height, width = planes.shape
-    if height < 2 * _BAND or width < _STRIP:
+    if height < 2 * _BAND or width < _STRIP + 2:
         return False
     waves = np.cos(np.pi * np.outer(np.arange(_BESIDE), np.arange(height) + 0.5) / height)
     waves[0] /= np.sqrt(2)
-    slow = waves.astype(planes.dtype) @ planes[..., : width // _STRIP * _STRIP]
+    slow = waves.astype(planes.dtype) @ planes
+    # Differences keep a strong, slow wave from leaking out of the strips' ends.
+    slow = np.diff(slow, 2)[..., : (width - 2) // _STRIP * _STRIP]
     power = (slow.reshape(n, _BESIDE, -1, _STRIP).astype(np.float64) @ cosines(_STRIP).T) ** 2
     bands = power[..., _STRIP // 4 :].reshape(n, _BESIDE, -1, 2, 3 * _STRIP // 8).mean(axis=-1)
     ratios = (bands[:, 0] / (bands[:, 1:].mean(axis=1) + 1e-300)).reshape(-1, 2)

@@ -6,11 +6,11 @@ Adding filtered residual to an estimate is Tukey's twicing (Exploratory Data Ana
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import fdtri
+from scipy.special import chdtri
 
+from ..defects.periodic import shrinkage
 from ..engine.derivative import AxisMatrix
 from ..noise.filters import cosines, smooth
-from ..noise.model import NoiseModel, noise_power
 from ..support.regions import Array
 from .model import Model
 
@@ -21,17 +21,19 @@ FLUX_WIDTH = 2.1
 LOST_WIDTH = 1.5
 #: How often the noise of a tile's plane may pass for a wave.
 FALSE_ALARM_RATE = 1e-3
-#: The sides of the squares of frequencies that hold a wave, and that show what is around it.
-_WAVE, _AROUND = 4, 20
+#: The sides of the squares of frequencies that hold a wave, and that show what is beside it.
+_WAVE, _BESIDE = 4, 8
+#: Half the longest period, in pixels. Slower waves are shading, which the model follows.
+_SLOWEST = 12
 
 
 def give_back(noisy: Array, image: Array, model: Model, level: Array | None) -> None:
     """Add to a batch of denoised intensities, in place, what they should not have lost."""
     if model.blend:  # among lone photons, a plain mean of the counts is hard to beat
         image += model.blend * (smooth(noisy, model.blend_widths) - image)
-    if model.waves and model.noise:
-        slope = model.stabiliser.slope(image) / (1 if level is None else level)
-        if (waves := _waves((noisy - image) * slope, model.noise)) is not None:
+    if model.waves:
+        slope = model.stabiliser.slope(image)
+        if (waves := _waves(model.stabiliser.forward(noisy), (noisy - image) * slope)) is not None:
             image += waves / slope
     if model.most_removed:
         image += _excess(noisy, image, model, level) * (noisy - image)
@@ -53,44 +55,58 @@ def _excess(noisy: Array, image: Array, model: Model, level: Array | None) -> Ar
     return 1 - most / np.maximum(power, most) if power.max() > most else 0.0
 
 
-def _waves(removed: Array, noise: NoiseModel) -> Array | None:
-    """Return the waves in each plane that stand out from the frequencies around, by an F-test.
+def _waves(noisy: Array, removed: Array) -> Array | None:
+    """Return what each plane has lost of the waves that stand out in its cosine spectrum.
 
-    These are periodic patterns too small or too rare for the sample. How strong the noise is taken
-    to be plays no part.
+    These are periodic patterns too small or too rare for the sample. The test is a chi-squared one
+    against the greatest of the means on four sides (Hansen and Sawyers, IEEE Trans. Aerosp.
+    Electron. Syst. 16, 1980), so the noise model plays no part in it.
     """
-    height, width = removed.shape[-2:]
-    if min(height, width) < _AROUND:
+    height, width = shape = removed.shape[-2:]
+    if min(shape) < 3 * _BESIDE:
         return None
-    (basis, near, wide), (basis_x, near_x, wide_x) = _matrices(height), _matrices(width)
-
-    def both(along_y: AxisMatrix, along_x: AxisMatrix, planes: Array, back: bool = False) -> Array:
-        return along_x.apply(along_y.apply(planes, 1, adjoint=back), 2, adjoint=back)
-
-    planes = np.clip(removed, -1e6, 1e6).astype(np.float32, copy=False).reshape(-1, height, width)
-    coefficients = both(basis, basis_x, planes)
-    power = coefficients * coefficients
-    power /= (noise_power(noise, (height, width)) + 0.02).astype(np.float32)
-    own, share = both(near, near_x, power), (_WAVE / _AROUND) ** 2
-    rest = both(wide, wide_x, power)
-    rest -= share * own
-    limit = fdtri(_WAVE**2, _AROUND**2, 1 - FALSE_ALARM_RATE / (height * width)) / (1 - share)
-    standing = own > float(limit) * rest + 1e-12
+    planes, lost = (
+        np.clip(a, -1e6, 1e6).astype(np.float32, copy=False).reshape(-1, *shape)
+        for a in (noisy - noisy.mean(axis=(-2, -1), keepdims=True), removed)
+    )
+    power = np.square(_filtered(planes, 0))
+    own, beside = _filtered(power, _WAVE), _greatest_beside(_filtered(power, _BESIDE))
+    # Where the noise fills a part of the plane only, neighbouring frequencies are alike.
+    local = np.square(lost[:, : height // 8 * 8, : width // 8 * 8])
+    local = local.reshape(len(lost), -1, 8, width // 8, 8).sum(axis=2).sum(axis=-1) + 1e-9
+    freedom = _WAVE**2 * local.mean(axis=(1, 2)) ** 2 / np.square(local).mean(axis=(1, 2))
+    limits = chdtri(freedom, FALSE_ALARM_RATE / (height * width)) / freedom
+    standing = own > limits.astype(np.float32)[:, None, None] * beside + 1e-9
+    standing[:, : height // _SLOWEST + 1, : width // _SLOWEST + 1] = False
     if not (found := standing.any(axis=(1, 2))).any():
         return None
+    coefficients = _filtered(lost[found], 0)
+    power = np.square(coefficients)
     # A wave's skirts reach beyond the frequencies that gave it away.
-    skirts = smooth(standing[found].astype(np.float32), (2, 2)) > 0.01
-    gain = skirts * np.maximum(1 - rest[found] / (own[found] + 1e-12), 0)
+    skirts = smooth(standing[found].astype(np.float32), (2.5, 2.5)) > 0.005
+    beside = np.minimum(beside[found], _greatest_beside(_filtered(power, _BESIDE)))
     waves = np.zeros_like(planes)
-    waves[found] = both(basis, basis_x, coefficients[found] * gain, back=True)
+    coefficients *= skirts * shrinkage(_filtered(power, _WAVE), beside)
+    waves[found] = _filtered(coefficients, 0, back=True)
     return waves.reshape(removed.shape)
 
 
+def _greatest_beside(means: Array) -> Array:
+    greatest, k = np.zeros_like(means), _BESIDE
+    for own, other in ((greatest, means), (greatest.mT, means.mT)):
+        np.maximum(own[:, k:], other[:, :-k], out=own[:, k:])
+        np.maximum(own[:, :-k], other[:, k:], out=own[:, :-k])
+    return greatest
+
+
+def _filtered(planes: Array, side: int, back: bool = False) -> Array:
+    """Return the running means over squares of a `side`, or for 0 the cosine transform."""
+    for axis in (1, 2):
+        planes = _matrix(planes.shape[axis], side).apply(planes, axis, adjoint=back)
+    return planes
+
+
 @lru_cache(maxsize=32)
-def _matrices(n: int) -> list[AxisMatrix]:
-    """Return the cosine transform, and running means of its frequencies that stay inside them."""
-    means = []
-    for side in (_WAVE, _AROUND):
-        steps = np.arange(n) - np.clip(np.arange(n) - side // 2, 0, n - side)[:, None]
-        means.append(((steps >= 0) & (steps < side)) / side)
-    return [AxisMatrix(matrix, np.float32) for matrix in (cosines(n), *means)]
+def _matrix(n: int, side: int) -> AxisMatrix:
+    steps = np.arange(n) - np.clip(np.arange(n) - side // 2, 0, n - side)[:, None]
+    return AxisMatrix(((steps >= 0) & (steps < side)) / side if side else cosines(n), np.float32)
