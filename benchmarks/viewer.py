@@ -15,7 +15,7 @@ from napari.settings import get_settings
 from qtpy.QtCore import QEventLoop, QTimer
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.plugin.lazy_view import lazy_view_of
+from napari_fractional_tv.plugin.results.lazy_view import lazy_view_of
 
 
 def run_until(finished):

@@ -14,8 +14,8 @@ from qtpy.QtWidgets import QFileDialog, QPushButton
 from superqt import QCollapsible
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.plugin.lazy_view import lazy_view_of
-from napari_fractional_tv.plugin.overlay import OVERLAY, overlay_of
+from napari_fractional_tv.plugin.overlay.text import OVERLAY, overlay_of
+from napari_fractional_tv.plugin.results.lazy_view import lazy_view_of
 from napari_fractional_tv.plugin.session import session_of
 
 LONG = 60_000  # milliseconds: a limit that only a hang reaches

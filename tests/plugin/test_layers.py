@@ -7,9 +7,9 @@ from napari.layers import Image
 from npe2 import PluginManager
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.plugin.channels import channels_of
-from napari_fractional_tv.plugin.geometry import axes_hint, layer_spacing
-from napari_fractional_tv.plugin.overlay import OVERLAY
+from napari_fractional_tv.plugin.layers.channels import channels_of
+from napari_fractional_tv.plugin.layers.geometry import axes_hint, layer_spacing
+from napari_fractional_tv.plugin.overlay.text import OVERLAY
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 from qtpy.QtCore import Qt
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.plugin.overlay import OVERLAY
+from napari_fractional_tv.plugin.overlay.text import OVERLAY
 
 
 def canvas(viewer):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.plugin import preview
+from napari_fractional_tv.plugin.results import preview
 
 
 @pytest.fixture

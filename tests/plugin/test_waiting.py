@@ -11,8 +11,11 @@ import pytest
 from qtpy.QtWidgets import QApplication, QLabel, QPushButton
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.plugin import captions, lazy_view, overlay, plans, slabs
-from napari_fractional_tv.plugin.background import time_left
+from napari_fractional_tv.plugin.compute import plans, slabs
+from napari_fractional_tv.plugin.compute.background import time_left
+from napari_fractional_tv.plugin.overlay import captions
+from napari_fractional_tv.plugin.overlay.text import OVERLAY
+from napari_fractional_tv.plugin.results import lazy_view
 from napari_fractional_tv.support.work import finish
 
 
@@ -176,7 +179,7 @@ def test_a_long_solve_leaves_the_window_alive(
     if change == "after in 3-D":
         press(widget, "Show after (N)")
     assert names(only_visible=True) == ["a"]
-    assert "Showing the original" in viewer.canvas.overlays[overlay.OVERLAY].text
+    assert "Showing the original" in viewer.canvas.overlays[OVERLAY].text
     go.set()
     assert on_canvas().startswith("a denoised") and viewer.layers[1].visible
 

@@ -36,7 +36,7 @@ def open_viewer() -> None:
         raise ValueError("napari has no Qt to draw with: pip install 'napari[pyqt6]'.") from error
     from qtpy.QtCore import QTimer
 
-    from .companions import add_noisy
+    from .results.companions import add_noisy
     from .widgets.docks import open_dock
 
     clean, noisy = _sample()

@@ -6,11 +6,12 @@ from napari.layers import Image
 
 from ..inputs.settings import from_keywords
 from ..support.work import finish
-from .layers import unwrap
-from .origin import trace_files
-from .results import add_result
-from .runs import run_layer
-from .ties import reference_of
+from .compute.runs import run_layer
+from .layers.access import unwrap
+from .layers.origin import trace_files
+from .layers.ties import reference_of
+from .overlay.text import overlay_of
+from .results.current import add_result
 
 
 def denoise_layer(
@@ -50,4 +51,6 @@ def denoise_layer(
     if reference is None and isinstance(layer, Image):
         reference = reference_of(viewer, layer)
     work = run_layer(layer, reference, from_keywords(settings), output, afresh=True)
-    return add_result(viewer, finish(work))
+    result = add_result(viewer, finish(work))
+    overlay_of(viewer).measure_now()
+    return result

@@ -10,9 +10,9 @@ from ...inputs.arrays import check_fits
 from ...noise.model import add_noise
 from ...support.regions import Array
 from ...support.work import Work
-from ..companions import add_noisy
-from ..layers import full_data
-from ..ties import id_of, original_of
+from ..layers.access import full_data
+from ..layers.ties import id_of, original_of
+from ..results.companions import add_noisy
 from .layer_panel import LayerPanel
 from .panel import group
 

@@ -9,9 +9,16 @@ from psygnal import Signal
 from qtpy.QtWidgets import QFileDialog, QGridLayout, QLabel, QRadioButton, QWidget
 
 from ...inputs.settings import Settings
-from ..channels import channels_of, has_lost_its_file
-from ..geometry import axes_hint, layer_spacing, tell_axes, tell_spacing, told_spacing, with_letter
-from ..origin import tell_file
+from ..layers.channels import channels_of, has_lost_its_file
+from ..layers.geometry import (
+    axes_hint,
+    layer_spacing,
+    tell_axes,
+    tell_spacing,
+    told_spacing,
+    with_letter,
+)
+from ..layers.origin import tell_file
 from .layer_panel import LayerPanel
 from .panel import holding
 from .settings_form import as_typed, typed_list

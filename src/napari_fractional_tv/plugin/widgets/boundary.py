@@ -9,9 +9,9 @@ from napari.layers import Image
 
 from ...inputs.settings import Settings
 from ...studies.borders import Borders, comparing_borders
-from ..companions import add_study
-from ..geometry import for_study
-from ..layers import full_data, reference_data
+from ..layers.access import full_data, reference_data
+from ..layers.geometry import for_study
+from ..results.companions import add_study
 from .layer_panel import LayerPanel
 from .panel import group, note
 

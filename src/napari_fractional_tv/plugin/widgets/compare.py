@@ -15,11 +15,11 @@ from ...studies.compare import Comparison, comparing_models, comparing_solvers
 from ...studies.plots import profile_figure
 from ...studies.sweeps import PARAMETERS, Sweep, sweeping
 from ...support.regions import Array, Region, shape_of
-from ..companions import add_study
-from ..geometry import for_study
-from ..layers import full_data, placement, reference_data
+from ..layers.access import full_data, placement, reference_data
+from ..layers.geometry import for_study
+from ..layers.view import BOX, SLICE, VIEW, WHOLE, middle, part_of, shown_axes, slice_in_view
+from ..results.companions import add_study
 from ..session import current_settings
-from ..view import BOX, SLICE, VIEW, WHOLE, middle, part_of, shown_axes, slice_in_view
 from .dialogs import ask_to_save
 from .docks import open_dock
 from .figure_box import FigureBox

@@ -7,13 +7,14 @@ from napari.layers import Image
 
 from ...inputs.settings import Settings
 from ...support.work import in_turn
-from ..geometry import share_axes
-from ..results import update_result
-from ..runs import Run, run_layer
+from ..compute.runs import Run, run_layer
+from ..layers.geometry import share_axes
+from ..layers.ties import reference_of, selected_sources
+from ..layers.view import PARTS, WHOLE, part_of
+from ..overlay.text import overlay_of
+from ..results.current import update_result
+from ..results.stacking import rearranging
 from ..session import current_settings
-from ..stacking import rearranging
-from ..ties import reference_of, selected_sources
-from ..view import PARTS, WHOLE, part_of
 from .axes_box import AxesBox
 from .layer_panel import LayerPanel
 from .live_preview import LivePreview
@@ -152,6 +153,7 @@ class DenoiseWidget(LayerPanel):
         with rearranging(self.viewer):
             for run in runs:
                 update_result(self.viewer, run, self.keep_earlier.value)
+        overlay_of(self.viewer)
 
     def _toggle_help(self) -> None:
         write(self.help, "" if self.help.value else _HELP)

@@ -7,7 +7,7 @@ from psygnal import Signal
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QApplication, QComboBox
 
-from ..background import Task
+from ..compute.background import Task
 
 _PLUGIN = "napari-fractional-tv"
 

@@ -8,10 +8,10 @@ from magicgui.widgets import ComboBox, Widget
 from napari.layers import Image
 from psygnal import Signal
 
-from ..origin import trace_files
-from ..stacking import is_rearranging, rearranged
-from ..ties import choose_reference, images, reference_of, selected_sources, sources
-from ..watch import watch_of
+from ..layers.origin import trace_files
+from ..layers.ties import choose_reference, images, reference_of, selected_sources, sources
+from ..layers.watch import watch_of
+from ..results.stacking import is_rearranging, rearranged
 from .panel import Panel, note, notifying, offer, write
 
 #: As many letters as a list shows in the narrowest dock.

@@ -10,11 +10,11 @@ from qtpy.QtCore import QTimer
 from ...files.formats import one_line
 from ...inputs.settings import Settings
 from ...support.regions import Region
-from ..background import Task
-from ..geometry import axes_hint, with_spacing
-from ..layers import PLACE
-from ..preview import LARGEST, Preview
-from ..watch import watch_of
+from ..compute.background import Task
+from ..layers.access import PLACE
+from ..layers.geometry import axes_hint, with_spacing
+from ..layers.watch import watch_of
+from ..results.preview import LARGEST, Preview
 from .layer_panel import LayerPanel
 from .panel import note, row
 

@@ -9,12 +9,12 @@ from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Image
 
 from ...files.formats import format_of
-from ..channels import channels_of
-from ..export import results_to_save, suggested_path, write_results
-from ..findings import cautions, findings
-from ..maps import add_map, compute_map
-from ..results import after_of, choose_result, flip, shows_before
-from ..ties import current_result, derived
+from ..layers.channels import channels_of
+from ..layers.ties import current_result, derived
+from ..results.current import after_of, choose_result, flip, shows_before
+from ..results.export import results_to_save, suggested_path, write_results
+from ..results.findings import cautions, findings
+from ..results.maps import add_map, compute_map
 from .dialogs import ask_to_save
 from .layer_panel import LayerPanel, named
 from .panel import group, note, notifying, offer, row, write

@@ -7,11 +7,11 @@ from magicgui.widgets import ComboBox
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from ...files.settings_file import as_python, load_settings, save_settings
-from ..channels import channels_of
-from ..export import results_to_save
-from ..geometry import axes_hint, tell_axes, tell_spacing, told_axes, told_spacing
+from ..layers.channels import channels_of
+from ..layers.geometry import axes_hint, tell_axes, tell_spacing, told_axes, told_spacing
+from ..layers.ties import linked, recall
+from ..results.export import results_to_save
 from ..session import current_settings
-from ..ties import linked, recall
 from .dialogs import ask_to_save
 from .layer_panel import LayerPanel
 from .panel import group, row

@@ -2,7 +2,7 @@
 
 from magicgui.widgets import Container, ProgressBar, PushButton
 
-from ..background import Task
+from ..compute.background import Task
 
 
 class TaskBar(Container):

@@ -5,16 +5,15 @@ from typing import Any
 
 from napari.layers import Image
 
-from ..inputs.arrays import is_lazy
-from ..inputs.settings import solver_of
-from .layers import copy_look, layer_like
+from ...inputs.arrays import is_lazy
+from ...inputs.settings import solver_of
+from ..compute.runs import Run
+from ..layers.access import copy_look, layer_like
+from ..layers.origin import path_of
+from ..layers.ties import current_result, derived, id_of, recall, remember, role_of, source_of, tie
+from ..layers.view import region_words
 from .lazy_view import lazy_view_of
-from .origin import path_of
-from .overlay import overlay_of
-from .runs import Run
 from .stacking import drawn_now, insert, on_show, rearranging, show
-from .ties import current_result, derived, id_of, recall, remember, role_of, source_of, tie
-from .view import region_words
 
 _REPORTED = ("settings", "noise", "iterations", "converged", "notes", "replaced", "plan")
 
@@ -25,7 +24,6 @@ def add_result(viewer: Any, run: Run) -> Image:
     insert(viewer, new)
     remember(new, name=new.name)
     lazy_view_of(viewer).show(new)
-    overlay_of(viewer).measure_now()
     return new
 
 
@@ -48,7 +46,6 @@ def update_result(viewer: Any, run: Run, keep_earlier: bool) -> Image:
         layers.selection = [*others, *[new] * selected]
         lazy_view_of(viewer).show(new, alone=True)
         _name_by_difference(derived(viewer, source, "result"), source)
-    overlay_of(viewer)
     return new
 
 

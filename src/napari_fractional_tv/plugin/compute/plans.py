@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ..inputs.settings import Settings
-from ..inputs.source import Source, check_image
-from ..pipeline.plan import Plan, make_plan
-from ..support.work import Work
-from .geometry import axes_hint, with_spacing
-from .layers import levels_of
+from ...inputs.settings import Settings
+from ...inputs.source import Source, check_image
+from ...pipeline.plan import Plan, make_plan
+from ...support.work import Work
+from ..layers.access import levels_of
+from ..layers.geometry import axes_hint, with_spacing
 
 #: About this many pixels are looked at to notice that an array was changed in place.
 _FINGERPRINT = 2**16

@@ -16,9 +16,9 @@ import numpy as np
 from napari.layers import Image
 from napari.utils.history import get_open_history
 
-from ..files.formats import read, readable_format
-from ..files.series import FileError, Series
-from .layers import levels_of
+from ...files.formats import read, readable_format
+from ...files.series import FileError, Series
+from .access import levels_of
 from .ties import images, recall, remember, role_of
 
 #: What napari adds to the name of a part, a duplicate and a namesake.

@@ -14,11 +14,11 @@ import dask.array as da
 import numpy as np
 import psutil
 
-from ..inputs.arrays import is_lazy
-from ..pipeline.execute import compute_region
-from ..pipeline.plan import Plan
-from ..support.regions import Array, Region, shape_of
-from ..support.work import Work, finish
+from ...inputs.arrays import is_lazy
+from ...pipeline.execute import compute_region
+from ...pipeline.plan import Plan
+from ...support.regions import Array, Region, shape_of
+from ...support.work import Work, finish
 
 Key = tuple[Any, ...]
 

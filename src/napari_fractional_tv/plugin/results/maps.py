@@ -8,19 +8,19 @@ import numpy as np
 from napari.layers import Image
 from napari.utils import Colormap
 
-from ..inputs.arrays import as_lazy, check_fits, is_lazy
-from ..pipeline.execute import local_sigma
-from ..pipeline.lazy import store
-from ..pipeline.plan import Plan
-from ..studies.scores import local_ssim
-from ..support.regions import Array, Region
-from ..support.work import Work
-from .layers import full_data, layer_like
+from ...inputs.arrays import as_lazy, check_fits, is_lazy
+from ...pipeline.execute import local_sigma
+from ...pipeline.lazy import store
+from ...pipeline.plan import Plan
+from ...studies.scores import local_ssim
+from ...support.regions import Array, Region
+from ...support.work import Work
+from ..compute.metrics import pixels_under, plane_axes, region_of
+from ..layers.access import full_data, layer_like
+from ..layers.ties import derived, id_of, linked, recall, reference_of, remember, source_of, tie
+from ..layers.view import central_sample, within
 from .lazy_view import lazy_view_of
-from .metrics import pixels_under, plane_axes, region_of
 from .stacking import insert
-from .ties import derived, id_of, linked, recall, reference_of, remember, source_of, tie
-from .view import central_sample, within
 
 _DIVERGING = {"colors": ["#2166ac", "#f7f7f7", "#b2182b"], "name": "blue-white-red"}
 #: The residual's contrast limits, in deviations of the noise. Pure noise rarely passes them.

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ..inputs.arrays import is_lazy
-from ..pipeline.execute import preview_region
-from ..pipeline.plan import Plan
-from ..studies.scores import scores
-from ..support.regions import Array, Region, whole
-from ..support.work import Work
-from .layers import full_data
-from .ties import recall
-from .view import central_sample, within
+from ...inputs.arrays import is_lazy
+from ...pipeline.execute import preview_region
+from ...pipeline.plan import Plan
+from ...studies.scores import scores
+from ...support.regions import Array, Region, whole
+from ...support.work import Work
+from ..layers.access import full_data
+from ..layers.ties import recall
+from ..layers.view import central_sample, within
 
 #: An outlier is this many times what was removed from all but one pixel in a hundred.
 _OUTLIER = 10

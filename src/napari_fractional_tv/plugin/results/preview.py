@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ..inputs.settings import Settings
-from ..pipeline.execute import preview_region
-from ..pipeline.plan import Plan
-from ..support.regions import Array, Region, relative, shape_of
-from ..support.work import Work, stage
-from .layers import copy_look, layer_like, placement
-from .plans import plan_layer
+from ...inputs.settings import Settings
+from ...pipeline.execute import preview_region
+from ...pipeline.plan import Plan
+from ...support.regions import Array, Region, relative, shape_of
+from ...support.work import Work, stage
+from ..compute.plans import plan_layer
+from ..layers.access import copy_look, layer_like, placement
+from ..layers.ties import remember, tie
+from ..layers.view import middle, region_in_view, sliced_by_napari
 from .stacking import drawn_now, insert, is_opaque, rearranging, show, withdraw
-from .ties import remember, tie
-from .view import middle, region_in_view, sliced_by_napari
 
 #: A view that holds more pixels than this along an axis is previewed in its middle.
 LARGEST = 1024

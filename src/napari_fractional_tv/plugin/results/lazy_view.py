@@ -12,14 +12,14 @@ from napari.layers import Image
 from napari.utils.events import EventEmitter
 from psygnal import Signal
 
-from ..support.regions import shape_of
-from ..support.work import in_turn
-from .layers import levels_of
-from .session import one_per_viewer, session_of
-from .slabs import CACHE, Slab, slabs_behind
+from ...support.regions import shape_of
+from ...support.work import in_turn
+from ..compute.slabs import CACHE, Slab, slabs_behind
+from ..layers.access import levels_of
+from ..layers.ties import images, source_of
+from ..layers.view import shown_axes, sliced_by_napari
+from ..session import one_per_viewer, session_of
 from .stacking import on_show, show
-from .ties import images, source_of
-from .view import shown_axes, sliced_by_napari
 
 #: Up to this many pixels are solved while napari waits: a third of a second's work.
 PATIENCE = 2**20
@@ -40,7 +40,7 @@ class LazyView:
         self.task: Any = None
         if not hasattr(viewer, "window"):
             return
-        from .background import Task
+        from ..compute.background import Task
 
         self.task = Task(title="Solving the view")
         self.task.on_cancel = self._give_up
@@ -135,7 +135,7 @@ class LazyView:
         self._tell()
 
     def _give_up(self, error: Exception | None = None) -> None:
-        from .background import notify
+        from ..compute.background import notify
 
         self.task.cancel()
         self._held = []

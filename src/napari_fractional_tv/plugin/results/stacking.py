@@ -13,13 +13,23 @@ from napari.layers import Image
 from psygnal import SignalInstance
 from vispy.gloo import get_current_canvas
 
-from .layers import PLACE, levels_of, placement
-from .session import one_per_viewer
-from .slabs import slabs_behind
+from ..compute.slabs import slabs_behind
+from ..layers.access import PLACE, levels_of, placement
+from ..layers.ties import (
+    derived,
+    id_of,
+    images,
+    linked,
+    recall,
+    remember,
+    role_of,
+    source_of,
+    versions,
+)
+from ..layers.view import sliced_by_napari
+from ..layers.watch import watch_of
+from ..session import one_per_viewer
 from .thumbnails import mend_thumbnails
-from .ties import derived, id_of, images, linked, recall, remember, role_of, source_of, versions
-from .view import sliced_by_napari
-from .watch import watch_of
 
 #: Fires at the end of `rearranging`.
 rearranged = one_per_viewer(lambda viewer: SignalInstance())

@@ -6,8 +6,8 @@ import numpy as np
 from napari.layers import Image
 from napari.utils.transforms import CompositeAffine
 
-from ..inputs.arrays import as_image
-from ..support.regions import Region
+from ...inputs.arrays import as_image
+from ...support.regions import Region
 
 #: What decides how a layer's intensities are drawn.
 LOOK = (

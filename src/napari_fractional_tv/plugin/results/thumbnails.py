@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from .layers import levels_of
-from .view import shown_axes, slice_in_view
+from ..layers.access import levels_of
+from ..layers.view import shown_axes, slice_in_view
 
 
 def mend_thumbnails(viewer: Any, layer: Image) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Shapes
 
-from ..support.regions import Array, Region, shape_of, whole
+from ...support.regions import Array, Region, shape_of, whole
 
 WHOLE, SLICE, VIEW, BOX = "Whole layer", "Slice in view", "Region in view", "Box round shapes"
 #: The parts of a layer that can be worked on.

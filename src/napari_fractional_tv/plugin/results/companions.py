@@ -4,11 +4,11 @@ from typing import Any
 
 from napari.layers import Image
 
-from ..support.regions import Array, Region, whole
-from .geometry import inherit_geometry
-from .layers import layer_like
+from ...support.regions import Array, Region, whole
+from ..layers.access import layer_like
+from ..layers.geometry import inherit_geometry
+from ..layers.ties import remember, role_of, tie, versions
 from .stacking import insert, show
-from .ties import remember, role_of, tie, versions
 
 
 def add_noisy(viewer: Any, clean: Image, data: Array, recipe: str = "") -> Image:

@@ -7,16 +7,16 @@ from typing import Any
 from napari.components.overlays import TextOverlay
 from napari.layers import Image
 
-from ..files.formats import one_line
-from ..support.regions import shape_of
-from ..support.work import Work, finish, in_turn
+from ...files.formats import one_line
+from ...support.regions import shape_of
+from ...support.work import Work, finish, in_turn
+from ..layers.ties import current_result, derived, id_of, linked, reference_of, selected_sources
+from ..layers.view import slice_in_view, sliced_by_napari
+from ..layers.watch import watch_of
+from ..results.lazy_view import lazy_view_of
+from ..results.stacking import is_rearranging, rearranged
+from ..session import one_per_viewer, session_of
 from .captions import caption
-from .lazy_view import lazy_view_of
-from .session import one_per_viewer, session_of
-from .stacking import is_rearranging, rearranged
-from .ties import current_result, derived, id_of, linked, reference_of, selected_sources
-from .view import slice_in_view, sliced_by_napari
-from .watch import watch_of
 
 #: The key among the canvas's overlays. napari's own text overlay is left to the user.
 OVERLAY = "fractional_tv"
@@ -34,7 +34,7 @@ class MetricsOverlay:
         self._metrics = ""
         self.task: Any = None
         if hasattr(viewer, "window"):
-            from .background import Task
+            from ..compute.background import Task
 
             self.task = Task()
         dims = viewer.dims.events

@@ -5,8 +5,8 @@ from typing import Any
 from napari.layers import Image
 from psygnal import Signal
 
-from .layers import LOOK, PLACE
-from .session import one_per_viewer
+from ..session import one_per_viewer
+from .access import LOOK, PLACE
 
 _CHANGES = ("name", "visible", "data", "metadata", "axis_labels", *PLACE)
 

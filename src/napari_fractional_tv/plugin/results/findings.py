@@ -5,9 +5,9 @@ from typing import Any
 
 from napari.layers import Image
 
-from .results import after_of
+from ..layers.ties import recall, role_of
+from .current import after_of
 from .stacking import covering, on_show
-from .ties import recall, role_of
 
 _MOST_CHANNELS = 6
 

@@ -16,8 +16,8 @@ from napari.utils import cancelable_progress
 from napari.utils.notifications import show_error
 from qtpy.QtCore import QTimer
 
-from ..files.formats import one_line
-from ..support.work import Work
+from ...files.formats import one_line
+from ...support.work import Work
 
 #: Seconds between reports. Each repaint takes a core from the work where OpenGL is emulated.
 _REPORT_EVERY = 0.5

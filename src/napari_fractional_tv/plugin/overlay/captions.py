@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ..pipeline.execute import local_sigma, preview_region
-from ..support.regions import whole
-from ..support.work import Work
-from .layers import full_data
-from .metrics import finite_rms, measure, pixels_under, plane_axes, region_of
-from .slabs import slabs_behind
-from .ties import id_of, linked, recall, reference_of
-from .view import central_sample, middle, shown_axes, slice_in_view, within
+from ...pipeline.execute import local_sigma, preview_region
+from ...support.regions import whole
+from ...support.work import Work
+from ..compute.metrics import finite_rms, measure, pixels_under, plane_axes, region_of
+from ..compute.slabs import slabs_behind
+from ..layers.access import full_data
+from ..layers.ties import id_of, linked, recall, reference_of
+from ..layers.view import central_sample, middle, shown_axes, slice_in_view, within
 
 #: Only the middle of a larger slice is measured, and less of one that is yet to be solved.
 _SIDE, _UNSOLVED_SIDE = 768, 128

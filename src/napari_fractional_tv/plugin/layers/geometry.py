@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from napari.layers import Image
 
-from ..files.series import Series, unit_name
-from ..inputs.axes import Layout, hint_axes, letter_of
-from ..inputs.settings import Settings
+from ...files.series import Series, unit_name
+from ...inputs.axes import Layout, hint_axes, letter_of
+from ...inputs.settings import Settings
 from .origin import Origin, origin_of, path_of
 from .ties import recall, remember
 

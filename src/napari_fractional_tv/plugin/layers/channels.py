@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari.layers import Image
 
-from ..inputs.arrays import is_lazy
-from .layers import levels_of
+from ...inputs.arrays import is_lazy
+from .access import levels_of
 from .origin import origin_of, path_of
 from .ties import role_of, sources
 

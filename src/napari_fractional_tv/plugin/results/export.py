@@ -10,21 +10,21 @@ import dask.array as da
 import numpy as np
 from napari.layers import Image
 
-from ..files.batch import make_record
-from ..files.formats import FORMATS, files_of, format_of, suffix_of, write
-from ..files.jobs import InputGuard
-from ..files.series import FileError, Series
-from ..files.settings_file import to_document
-from ..inputs.arrays import as_lazy, cast
-from ..inputs.settings import Settings
-from ..support.work import Work
-from .channels import channel_name, image_name
-from .geometry import axes_hint, calibration
-from .layers import full_data
-from .metrics import region_of
-from .origin import origin_of, path_of
-from .session import session_of
-from .ties import current_result, images, recall, source_of
+from ...files.batch import make_record
+from ...files.formats import FORMATS, files_of, format_of, suffix_of, write
+from ...files.jobs import InputGuard
+from ...files.series import FileError, Series
+from ...files.settings_file import to_document
+from ...inputs.arrays import as_lazy, cast
+from ...inputs.settings import Settings
+from ...support.work import Work
+from ..compute.metrics import region_of
+from ..layers.access import full_data
+from ..layers.channels import channel_name, image_name
+from ..layers.geometry import axes_hint, calibration
+from ..layers.origin import origin_of, path_of
+from ..layers.ties import current_result, images, recall, source_of
+from ..session import session_of
 
 
 def results_to_save(viewer: Any, sources: Sequence[Image]) -> list[Image]:

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ..inputs.arrays import check_fits, is_lazy, output_dtype
-from ..inputs.settings import Settings
-from ..inputs.source import Source, check_image
-from ..pipeline.execute import Result, carry_out
-from ..pipeline.lazy import shrink
-from ..pipeline.plan import Plan, make_plan
-from ..support.checks import option
-from ..support.regions import Region, shape_of, whole
-from ..support.work import Work, silently, stage
-from .layers import levels_of, reference_data
+from ...inputs.arrays import check_fits, is_lazy, output_dtype
+from ...inputs.settings import Settings
+from ...inputs.source import Source, check_image
+from ...pipeline.execute import Result, carry_out
+from ...pipeline.lazy import shrink
+from ...pipeline.plan import Plan, make_plan
+from ...support.checks import option
+from ...support.regions import Region, shape_of, whole
+from ...support.work import Work, silently, stage
+from ..layers.access import levels_of, reference_data
 from .metrics import overall_metrics
 from .plans import plan_layer
 from .slabs import cached_result

@@ -1,0 +1,1 @@
+"""Reading layers: their pixels, axes, files and ties to each other, and the part in view."""

@@ -1,0 +1,1 @@
+"""The layers that are made here: adding, showing, describing and saving them."""
