@@ -155,4 +155,5 @@ def test_notes_are_told_and_told_again_when_skipped(folder, tmp_path):
     for status in ("done", "skipped"):
         (outcome,) = ftv.denoise_files(folder / NAMES[1], "out", weight=20, max_iter=1)
         assert outcome.status == status and "max_iter=1" in outcome.notes[0]
+        assert ("max_iter=1" in outcome.message) == (status == "done")
         assert summary(tmp_path / "out")[0]["notes"] == outcome.notes[0]

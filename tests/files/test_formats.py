@@ -1,4 +1,5 @@
 import errno
+import shutil
 import struct
 import zlib
 
@@ -206,6 +207,14 @@ def test_absurd_headers(side, tmp_path, failure):
     (tmp_path / "a.png").write_bytes(png)
     for name in ("a.tif", "a.png"):
         assert "claims" in failure(tmp_path / name)
+
+
+def test_room_is_asked_for_the_outputs_type(planes, tmp_path, monkeypatch, convert, failure):
+    tifffile.imwrite(source := tmp_path / "a.tif", planes(100, 100))
+    usage = shutil.disk_usage(tmp_path)._replace(free=30_000)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    assert convert(source).output.exists()
+    assert "No space left" in failure(source, dtype="float32")
 
 
 def test_a_full_disk_leaves_nothing(stack, tmp_path, monkeypatch, failure):

@@ -17,7 +17,7 @@ from ..pipeline.execute import Result, denoise_work
 from ..support.checks import option
 from ..support.work import Work, finish, in_turn, stage
 from .atomic import AlreadyThereError
-from .formats import FORMATS, check_room, loaded, notes_on_writing, read, write
+from .formats import FORMATS, check_room, loaded, read, write
 from .jobs import Job, is_single, plan_jobs
 from .numbered import read_stack
 from .series import FileError, Series, from_hint, one_line
@@ -200,20 +200,20 @@ def _run(
     if job.target.exists() and not overwrite:
         return _finished(job, request)
     given = [read_stack(job.stack)] if job.stack else read(job.source, lazy=True)
-    check_room(job.target, given, kind)
+    check_room(job.target, given, kind, settings.dtype)
     given = given if lazy else loaded(given)
     middle = 0.02 if is_lazy(given[0].data) else 0.9
     results = yield from stage(in_turn([_denoise(one, settings) for one in given]), 0, middle)
-    series = [one for one, _ in results]
-    for k, notes in enumerate(notes_on_writing(job.target, series, kind)):
-        one, result = results[k]
-        record = make_record(result.settings, result.noise, [*one.notes, *result.notes, *notes])
-        series[k] = replace(one, record=record | {"request": request})
+    series = []
+    for one, result in results:
+        record = make_record(result.settings, result.noise, [*one.notes, *result.notes])
+        series.append(replace(one, record=record | {"request": request}))
     try:
-        yield from stage(write(job.target, series, overwrite, kind), middle, 1)
+        series = yield from stage(write(job.target, series, overwrite, kind), middle, 1)
     except AlreadyThereError:  # another batch was quicker
         return _finished(job, request)
-    unconverged = [note for _, result in results for note in result.notes if "max_iter=" in note]
+    # A run that stops short says so in its last note.
+    unconverged = [result.notes[-1] for _, result in results if result.converged is False]
     return _outcome(job, "done", series, unconverged[0] if unconverged else "")
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
-from ..inputs.arrays import is_lazy
+from ..inputs.arrays import is_lazy, output_dtype
 from ..support.work import Work
 from .atomic import atomically
 from .readers.on_disk import decoding
@@ -132,9 +132,11 @@ def _kind(path: Path, series: Sequence[Series], asked: str | None) -> str:
     return tiff_kind(series)
 
 
-def check_room(path: Path, series: Sequence[Series], kind: str | None) -> None:
-    """Refuse an output that the disk cannot hold."""
-    size = sum(one.data.nbytes for one in series)
+def check_room(
+    path: Path, series: Sequence[Series], kind: str | None = None, dtype: str = "same"
+) -> None:
+    """Refuse an output that the disk cannot hold, once the `dtype` setting is applied to it."""
+    size = sum(one.data.size * output_dtype(one.data.dtype, dtype).itemsize for one in series)
     raw = "tiff" in (kind or format_of(path) or "") and not series[0].native.get("compressed")
     free = shutil.disk_usage(next(p for p in path.absolute().parents if p.exists())).free
     if size > free * (1 if raw else _HOPEFUL_COMPRESSION):
@@ -144,27 +146,27 @@ def check_room(path: Path, series: Sequence[Series], kind: str | None) -> None:
         )
 
 
-def notes_on_writing(path: Path, series: Sequence[Series], asked: str | None) -> list[list[str]]:
-    """Return for each image what the output's format makes it assume or lose."""
+def _with_full_record(one: Series, kind: str) -> Series:
+    """Add to an image's record which axes were guessed, and what the format assumes or loses."""
     from .writers.png import inverts
 
-    kind, found = _kind(path, series, asked), []
-    for one in series:
-        notes = []
-        if one.guessed and kind.startswith("ome-") and not kind.startswith(one.format or "?"):
-            notes.append(
-                "The input does not say what all its axes are, and the output must: it says "
-                f"{one.axes}. If that is wrong, give the axes (--axes)."
-            )
-        if kind == "png" and inverts(one):
-            notes.append(
-                "Low values are shown white, which PNG cannot say, so they were inverted. "
-                "Write TIFF to keep them."
-            )
-        if lost := _left_behind(one, kind):
-            notes.append(f"This format cannot hold its {lost}. Write the input's to keep them.")
-        found.append(notes)
-    return found
+    if not one.record:
+        return one
+    notes = list(one.record.get("notes", ()))
+    if one.guessed and kind.startswith("ome-") and not kind.startswith(one.format or "?"):
+        notes.append(
+            "The input does not say what all its axes are, and the output must: it says "
+            f"{one.axes}. If that is wrong, give the axes (--axes)."
+        )
+    if kind == "png" and inverts(one):
+        notes.append(
+            "Low values are shown white, which PNG cannot say, so they were inverted. "
+            "Write TIFF to keep them."
+        )
+    if lost := _left_behind(one, kind):
+        notes.append(f"This format cannot hold its {lost}. Write the input's to keep them.")
+    guessed = {"guessed": one.guessed} if one.guessed else {}
+    return replace(one, record=one.record | {"notes": notes} | guessed)
 
 
 def _left_behind(one: Series, kind: str) -> str:
@@ -179,16 +181,13 @@ def _left_behind(one: Series, kind: str) -> str:
 
 def write(
     path: Path, series: Sequence[Series], overwrite: bool = False, kind: str | None = None
-) -> Work[None]:
-    """Write the images to one file, atomically. `kind` may pick a version of OME-Zarr."""
-    check_room(path, series, kind)
+) -> Work[list[Series]]:
+    """Write the images to one file, atomically, and return them with the records that it holds.
+
+    `kind` may pick a version of OME-Zarr.
+    """
     kind = _kind(path, series, kind)
-    series = [
-        replace(one, record=one.record | {"guessed": one.guessed})
-        if one.record and one.guessed
-        else one
-        for one in series
-    ]
+    series = [_with_full_record(one, kind) for one in series]
     with atomically(path, overwrite) as partial:
         if kind == "png":
             from .writers.png import write_png
@@ -202,3 +201,4 @@ def write(
             from .writers.tiff import write_tiff
 
             yield from write_tiff(partial, series, kind)
+    return series

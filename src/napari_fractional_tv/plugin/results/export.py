@@ -11,7 +11,7 @@ import numpy as np
 from napari.layers import Image
 
 from ...files.batch import make_record
-from ...files.formats import FORMATS, files_of, format_of, suffix_of, write
+from ...files.formats import FORMATS, check_room, files_of, format_of, suffix_of, write
 from ...files.jobs import InputGuard
 from ...files.series import FileError, Series
 from ...files.settings_file import to_document
@@ -65,7 +65,7 @@ def suggested_path(viewer: Any, results: Sequence[Image]) -> Path:
     return path
 
 
-def write_results(viewer: Any, results: Sequence[Image], path: Path) -> Work[None]:
+def write_results(viewer: Any, results: Sequence[Image], path: Path) -> Work[list[Series]]:
     """Return the work that writes one file. No file that a layer was opened from is replaced."""
     opened = [path_of(layer) or layer.metadata.get("source_path") for layer in images(viewer)]
     opened += [layer.source.path for layer in viewer.layers]
@@ -76,6 +76,7 @@ def write_results(viewer: Any, results: Sequence[Image], path: Path) -> Work[Non
     series = _series(results[0], sources[0]) if len(results) == 1 else _joined(results, sources)
     if format_of(path) == "png" and sources[0].dtype in (np.uint8, np.uint16):
         series = replace(series, data=cast(series.data, sources[0].dtype))
+    check_room(path, [series])
     return write(path, [series], overwrite=True)
 
 
