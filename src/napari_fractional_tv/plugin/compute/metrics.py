@@ -6,7 +6,7 @@ import numpy as np
 from napari.layers import Image
 
 from ...inputs.arrays import is_lazy
-from ...pipeline.execute import preview_region
+from ...pipeline.execute import local_sigma, preview_region
 from ...pipeline.plan import Plan
 from ...studies.scores import scores
 from ...support.regions import Array, Region, whole
@@ -20,11 +20,19 @@ _OUTLIER = 10
 
 
 def measure(
-    noisy: Array, result: Array, reference: Array | None, plane: list[int]
-) -> dict[str, float]:
-    """Return what was removed and, with a reference, the scores before and after."""
+    plan: Plan,
+    region: Region,
+    noisy: Array,
+    result: Array,
+    reference: Array | None,
+    plane: list[int],
+) -> dict[str, Any]:
+    """Return the noise of each channel in `region`, what was removed, and any scores."""
+    layout, sigma = plan.layout, local_sigma(plan, result, region, noisy)
+    channels = [at for channel, at in layout.channels_in(region) if channel in layout.channels()]
+    metrics: dict[str, Any] = {"noise_sigma": [_rms(layout.view(sigma, at)) for at in channels]}
     with np.errstate(all="ignore"):
-        metrics = {"removed_rms": _removed(np.subtract(noisy, result, dtype=np.float64))}
+        metrics["removed_rms"] = _removed(np.subtract(noisy, result, dtype=np.float64))
     if reference is not None and (np.isfinite(noisy) & np.isfinite(reference)).any():
         before, after, truth = (np.moveaxis(a, plane, (-2, -1)) for a in (noisy, result, reference))
         metrics |= {f"{name}_before": value for name, value in scores(before, truth).items()}
@@ -36,10 +44,10 @@ def _removed(difference: Array) -> float:
     """Leave out replaced outliers: one hot pixel would outweigh all the noise."""
     sizes = np.abs(difference[np.isfinite(difference)])
     usual = float(np.quantile(sizes, 0.99)) if sizes.size else 0.0
-    return finite_rms(sizes[sizes <= _OUTLIER * usual] if usual else sizes)
+    return _rms(sizes[sizes <= _OUTLIER * usual] if usual else sizes)
 
 
-def finite_rms(values: Array) -> float:
+def _rms(values: Array) -> float:
     """Return the root mean square of the finite values, or 0 if there are none."""
     finite = values[np.isfinite(values)]
     return float(np.sqrt(np.mean(np.square(finite, dtype=np.float64)))) if finite.size else 0.0
@@ -63,15 +71,9 @@ def overall_metrics(
     )
     at = within(region, sample)
     pixels = (yield from preview_region(noisy, plan, at)) if lazy else denoised[sample]
-    noise = dict(zip(layout.channels(), plan.noise, strict=True))
-    sigmas = [
-        noise[channel].typical(layout.view(pixels, local))
-        for channel, local in layout.channels_in(at)
-        if channel in noise
-    ]
     reference = None if truth is None else np.asarray(truth[at])
-    metrics = measure(np.asarray(noisy[at]), pixels, reference, plane_axes(layout.axes))
-    return metrics | {"noise_sigma": sigmas, "whole": sample == whole(denoised.shape)}
+    metrics = measure(plan, at, np.asarray(noisy[at]), pixels, reference, plane_axes(layout.axes))
+    return metrics | {"whole": sample == whole(denoised.shape)}
 
 
 def region_of(result: Image) -> Region:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ...pipeline.execute import local_sigma, preview_region
+from ...pipeline.execute import preview_region
 from ...support.regions import whole
 from ...support.work import Work
-from ..compute.metrics import finite_rms, measure, pixels_under, plane_axes, region_of
+from ..compute.metrics import measure, pixels_under, plane_axes, region_of
 from ..compute.slabs import slabs_behind
 from ..layers.access import full_data
 from ..layers.ties import id_of, linked, recall, reference_of
@@ -49,9 +49,8 @@ def caption(viewer: Any, result: Image) -> Work[str]:
             denoised = yield from preview_region(image, plan, in_image)
         given = np.asarray(noisy[region])
         clean = None if truth is None else np.asarray(truth[region])
-        metrics: dict[str, Any] = measure(given, denoised, clean, plane)
-        sigma = finite_rms(local_sigma(plan, denoised, in_image, given))
-        metrics |= {"noise_sigma": [sigma], "whole": region == wanted}
+        metrics = measure(plan, in_image, given, denoised, clean, plane)
+        metrics["whole"] = region == wanted
         return _words(name, scope, metrics, metadata["converged"])
 
     return work()

@@ -12,7 +12,7 @@ from ...files.formats import FORMATS, READ_IN_WORDS
 from ...files.settings_file import load_settings
 from ...files.summary import Outcome, unread_in_words
 from ...inputs.settings import Settings
-from .denoise import current_settings
+from ..session import current_settings
 from .panel import Panel, fill_table, group, note
 
 
@@ -77,10 +77,8 @@ class BatchWidget(Panel):
         self.lay_out(controls, self.stack, self.overwrite, self.run, self.bar, *report)
 
     def _settings(self) -> Settings:
-        if file := _path(self.settings):
-            settings = load_settings(file)
-        else:  # the Denoise widget's axes and spacing are those of its layer
-            settings = replace(current_settings(self.viewer), axes=None, spacing=None)
+        file = _path(self.settings)
+        settings = load_settings(file) if file else current_settings(self.viewer)
         return replace(settings, axes=self.axes.value.strip() or settings.axes)
 
     def _run(self) -> None:
