@@ -8,12 +8,13 @@ from dataclasses import replace
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from ..inputs.arrays import is_lazy
 from ..inputs.settings import Settings, from_keywords
 from ..noise.model import NoiseModel
 from ..pipeline.execute import Result, denoise_work
+from ..pipeline.keywords import Keywords, takes_settings
 from ..support.checks import option
 from ..support.work import Work, finish, in_turn, stage
 from .atomic import AlreadyThereError
@@ -28,6 +29,7 @@ from .unread import unread_message
 AnyPath = str | PathLike[str]
 
 
+@takes_settings
 def denoise_files(
     inputs: AnyPath | Sequence[AnyPath],
     output: AnyPath,
@@ -35,9 +37,11 @@ def denoise_files(
     overwrite: bool = False,
     format: str | None = None,
     stack: bool = False,
-    **settings: Any,
+    **settings: Unpack[Keywords],
 ) -> list[Outcome]:
     """Denoise files and folders, as ``fractional-tv denoise`` does.
+
+    Unless the settings say otherwise, axes and spacing come from each file, and its type is kept.
 
     Parameters
     ----------
@@ -54,7 +58,7 @@ def denoise_files(
     stack
         Take files that differ only by numbers in their names as the planes of one stack.
     **settings
-        As for `denoise`, except that axes and spacing come from each file and the type is kept.
+        The fields of `Settings`.
 
     Returns
     -------
@@ -62,6 +66,16 @@ def denoise_files(
         For each file: ``input``, ``output``, ``status`` (``"done"``, ``"skipped"`` or
         ``"failed"``), ``seconds``, ``message`` and ``notes``. A bad file raises nothing. An image
         of a kind that is not read has failed, and ``unread`` names the kind.
+
+    Examples
+    --------
+    >>> import napari_fractional_tv as ftv
+    >>> import tifffile
+    >>> from skimage import data
+    >>> tifffile.imwrite("cell.tif", ftv.add_noise(data.cell()[:64, :64], sigma=20, seed=0))
+    >>> (outcome,) = ftv.denoise_files("cell.tif", "denoised", format="ome-tiff")
+    >>> outcome.status, outcome.output.as_posix()
+    ('done', 'denoised/cell.ome.tif')
     """
     paths = [Path(p) for p in ([inputs] if isinstance(inputs, str | PathLike) else inputs)]
     given = from_keywords(settings)

@@ -1,10 +1,11 @@
 """`denoise_layer`: the Denoise button, open to scripts."""
 
-from typing import Any
+from typing import Any, Unpack
 
 from napari.layers import Image
 
 from ..inputs.settings import from_keywords
+from ..pipeline.keywords import Keywords, takes_settings
 from ..support.work import finish
 from .compute.runs import run_layer
 from .layers.access import unwrap
@@ -14,13 +15,14 @@ from .overlay.text import overlay_of
 from .results.current import add_result
 
 
+@takes_settings
 def denoise_layer(
     viewer: Any,
     layer: Image,
     reference: Image | None = None,
     *,
     output: str = "auto",
-    **settings: Any,
+    **settings: Unpack[Keywords],
 ) -> Image:
     """Denoise an image layer, add the result directly above it and show its metrics.
 
@@ -38,13 +40,24 @@ def denoise_layer(
     output
         ``"auto"`` is lazy if the layer is. ``"memory"`` and ``"lazy"`` ask for either.
     **settings
-        As for `denoise`.
+        The fields of `Settings`.
 
     Returns
     -------
     napari.layers.Image
         Its ``metadata`` holds ``settings``, ``metrics``, ``noise``, ``notes``, ``replaced``,
         ``iterations`` and ``converged``.
+
+    Examples
+    --------
+    >>> import napari_fractional_tv as ftv
+    >>> from napari.components import ViewerModel
+    >>> from skimage import data
+    >>> viewer = ViewerModel()
+    >>> noisy = ftv.add_noise(data.cell()[:64, :64], sigma=20, seed=0)
+    >>> result = ftv.denoise_layer(viewer, viewer.add_image(noisy, name="cell"), strength=1.5)
+    >>> result.name, result.metadata["settings"].strength
+    ('cell denoised', 1.5)
     """
     viewer, layer, reference = unwrap(viewer), unwrap(layer), unwrap(reference)
     trace_files(viewer)

@@ -7,7 +7,7 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -19,6 +19,7 @@ from ..inputs.settings import Settings, from_keywords, solver_of
 from ..inputs.source import Source
 from ..noise.model import NoiseModel
 from ..pipeline.execute import denoise_work
+from ..pipeline.keywords import Keywords, takes_settings
 from ..pipeline.plan import make_plan
 from ..support.regions import Array
 from ..support.work import Work, finish, silently, stage
@@ -72,16 +73,82 @@ class Comparison:
         return profile_figure(images, self.noisy, self.reference, line, colors)
 
 
-def compare_solvers(image: Any, reference: Any = None, **settings: Any) -> Comparison:
-    """Run the four solvers on one channel, with the same settings and automatic choices."""
+@takes_settings
+def compare_solvers(image: Any, reference: Any = None, **settings: Unpack[Keywords]) -> Comparison:
+    """Run the four solvers of [1]_ with the same settings and automatic choices.
+
+    Parameters
+    ----------
+    image
+        One channel, which must fit in memory.
+    reference
+        A clean image of the same shape. Without one, SNR, PSNR and SSIM are None.
+    **settings
+        The fields of `Settings`.
+
+    Returns
+    -------
+    Comparison
+        Its ``runs`` hold each image and history, and its ``table`` a row of scores for each. It
+        has ``save_csv(path)``, ``plot_convergence()`` and ``plot_profiles(points)``.
+
+    References
+    ----------
+    .. [1] J. Zhang and K. Chen, "A total fractional-order variation model for image restoration
+       with nonhomogeneous boundary conditions and its numerical solution", SIAM J. Imaging
+       Sci. 8(4), 2015. doi:10.1137/14097121X
+
+    Examples
+    --------
+    >>> import napari_fractional_tv as ftv
+    >>> from skimage import data
+    >>> clean = data.camera()[100:116, 200:216]
+    >>> noisy = ftv.add_noise(clean, sigma=20, seed=0)
+    >>> [row["name"] for row in ftv.compare_solvers(noisy, clean, weight=15).table]
+    ['split-bregman', 'forward-backward', 'nesterov', 'fista']
+    """
     return finish(comparing_solvers(image, reference, from_keywords(settings)))
 
 
-def compare_models(image: Any, reference: Any = None, **settings: Any) -> Comparison:
-    """Run fractional TV (with `settings`), TV, TGV and mean curvature on one 2-D image.
+@takes_settings
+def compare_models(image: Any, reference: Any = None, **settings: Unpack[Keywords]) -> Comparison:
+    """Run fractional TV and its rivals in [1]_: TV, TGV and mean curvature.
 
-    The three rivals are tuned on the busiest 96 x 96 crop: for the least error if there is a
-    reference, and otherwise for the least estimated error.
+    The settings are those of fractional TV. The rivals are tuned on the busiest 96 x 96 crop.
+
+    Parameters
+    ----------
+    image
+        One plane, of 4 x 4 pixels or more.
+    reference
+        A clean image of the same shape, to score and tune against. Without one the rivals are
+        tuned by Monte-Carlo SURE [2]_, and SNR, PSNR and SSIM are None.
+    **settings
+        The fields of `Settings`.
+
+    Returns
+    -------
+    Comparison
+        Its ``runs`` hold each image and history, and its ``table`` a row of scores for each. It
+        has ``save_csv(path)``, ``plot_convergence()`` and ``plot_profiles(points)``.
+
+    References
+    ----------
+    .. [1] J. Zhang and K. Chen, "A total fractional-order variation model for image restoration
+       with nonhomogeneous boundary conditions and its numerical solution", SIAM J. Imaging
+       Sci. 8(4), 2015. doi:10.1137/14097121X
+    .. [2] S. Ramani, T. Blu and M. Unser, "Monte-Carlo SURE: a black-box optimization of
+       regularization parameters for general denoising algorithms", IEEE Trans. Image Process.
+       17(9), 2008. doi:10.1109/TIP.2008.2001404
+
+    Examples
+    --------
+    >>> import napari_fractional_tv as ftv
+    >>> from skimage import data
+    >>> clean = data.camera()[100:108, 200:208]
+    >>> noisy = ftv.add_noise(clean, sigma=20, seed=0)
+    >>> [row["name"] for row in ftv.compare_models(noisy, clean, noise=20).table]
+    ['Fractional TV', 'TV', 'TGV', 'Mean curvature']
     """
     return finish(comparing_models(image, reference, from_keywords(settings)))
 

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from ..engine.metrics import psnr
 from ..inputs.settings import Settings, from_keywords
+from ..pipeline.keywords import Keywords, takes_settings
 from ..pipeline.plan import channel_noise, make_plan
 from ..support.checks import option
 from ..support.regions import Array
@@ -53,17 +54,54 @@ class Sweep:
         return figure
 
 
+@takes_settings
 def sweep(
     image: Any,
     parameter: str,
     values: Sequence[float] | None = None,
     reference: Any = None,
-    **settings: Any,
+    **settings: Unpack[Keywords],
 ) -> Sweep:
-    """Denoise one channel at each value of ``"strength"``, ``"weight"`` or ``"alpha"``.
+    """Denoise at each value of one setting, and score the results.
 
-    The automatic choices are made once, and only `parameter` varies. By default nine values
-    span alpha from 1 to 2, or a factor of 16 around the present strength or weight.
+    The automatic choices are made once, and only `parameter` varies.
+
+    Parameters
+    ----------
+    image
+        One channel, which must fit in memory.
+    parameter
+        ``"strength"``, ``"weight"`` or ``"alpha"``.
+    values
+        By default nine, which span alpha from 1 to 2, or a factor of 16 around the present
+        strength or weight.
+    reference
+        A clean image of the same shape, for the PSNR. Without one the score is the RMS error
+        as Monte-Carlo SURE estimates it [1]_.
+    **settings
+        The fields of `Settings`.
+
+    Returns
+    -------
+    Sweep
+        Its ``values``, ``images``, ``settings`` and ``scores`` have an entry for each value.
+        ``best`` is an index into them, and ``plot()`` draws the scores.
+
+    References
+    ----------
+    .. [1] S. Ramani, T. Blu and M. Unser, "Monte-Carlo SURE: a black-box optimization of
+       regularization parameters for general denoising algorithms", IEEE Trans. Image Process.
+       17(9), 2008. doi:10.1109/TIP.2008.2001404
+
+    Examples
+    --------
+    >>> import napari_fractional_tv as ftv
+    >>> from skimage import data
+    >>> clean = data.camera()[100:148, 200:248]
+    >>> noisy = ftv.add_noise(clean, sigma=20, seed=0)
+    >>> found = ftv.sweep(noisy, "weight", [1, 15, 200], reference=clean)
+    >>> found.values[found.best], found.images.shape
+    (15.0, (3, 48, 48))
     """
     return finish(sweeping(image, parameter, values, reference, from_keywords(settings)))
 
