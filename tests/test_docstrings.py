@@ -56,6 +56,7 @@ def test_the_keywords_are_the_settings():
         "boundary": settings.BOUNDARIES,
         "dtype": settings.DTYPES,
         "defects": settings.DEFECTS,
+        "periodic": settings.PERIODIC,
     }.items():
         assert words_of(types[name]) == set(options)
 

@@ -44,6 +44,8 @@ class Keywords(TypedDict, total=False):
     blur: AutoNumber
     refine: bool
     keep_flux: bool
+    periodic: Literal["keep", "remove"]
+    nodata: AutoNumber | Literal["none"] | None
 
 
 def takes_settings(function: F) -> F:

@@ -10,7 +10,7 @@ from ...engine.derivative import DERIVATIVES
 from ...engine.solvers import SOLVERS
 from ...engine.solvers.split_bregman import U_STEPS
 from ...files.settings_file import parse_noise, unquoted
-from ...inputs.settings import BOUNDARIES, DEFECTS, DTYPES, Settings, solver_of
+from ...inputs.settings import BOUNDARIES, DEFECTS, DTYPES, PERIODIC, Settings, solver_of
 from ...noise.model import NoiseModel
 from .panel import group, note, write
 
@@ -45,8 +45,21 @@ _SETTINGS = {
     ),
     "defects": (
         "Defects",
-        "remove mends hot and dead pixels, stripes, ripple and fixed patterns where they are "
-        "found. keep leaves them in the result.",
+        "remove mends hot and dead pixels, stripes, scanner ripple and the camera's fixed pattern "
+        "where they are found. keep leaves them in the result. A steady periodic pattern is no "
+        "defect: see Periodic patterns.",
+    ),
+    "periodic": (
+        "Periodic patterns",
+        "keep takes a steady, regular pattern for the specimen's: sarcomeres, a crystal lattice, "
+        "the stripes of raw SIM frames. Choose remove only if you know that it is interference, "
+        "such as fringes or electrical pickup.",
+    ),
+    "nodata": (
+        "No-data value",
+        "The value of pixels where nothing was recorded, such as the margins that registration, "
+        "deskewing, stitching or a mask leave. They stay as they are, and do not affect the rest. "
+        "auto finds padding of zeros; none takes every pixel for data.",
     ),
     "refine": (
         "Refine",
@@ -112,6 +125,7 @@ _OPTIONS = {
     "boundary": BOUNDARIES,
     "dtype": DTYPES,
     "defects": DEFECTS,
+    "periodic": PERIODIC,
     "u_step": U_STEPS,
 }
 _PARAMETERS = {
@@ -272,13 +286,15 @@ class SettingsForm:
                     control.value = _shown(getattr(own, control.name))
             self.exact.visible = self.exact.value = settings.choices is not None
         values = {name: settings[name] for name in ("strength", *self.controls)}
-        self.update(values | {"noise": _noise_text(settings.noise)})
+        nodata = "none" if settings.nodata is None else settings.nodata
+        self.update(values | {"noise": _noise_text(settings.noise), "nodata": nodata})
 
     def read(self) -> Settings:
         """Return what the controls say, or raise an error that names the one at fault."""
         values = {name: _value(control) for name, control in self.controls.items()}
         noise = self.controls["noise"].value.strip()
         values["noise"] = self._loaded.noise if noise == _LOADED else parse_noise(noise or "auto")
+        values["nodata"] = "auto" if values["nodata"] is None else values["nodata"]  # left empty
         kind = SOLVERS[self.solver.value]
         solver = kind(**{control.name: _value(control) for control in self.parameters[kind.name]})
         return replace(
