@@ -45,6 +45,7 @@ def test_flags_override_the_settings_file(noisy):
     ("line", "status", "words"),
     [
         ("in.tif -o o --alpha 3", 2, "alpha"),
+        ("in.tif -o o --nodata black", 2, "nodata"),
         ("in.tif -o o --settings no.json", 2, "no.json"),
         ("in.tif -o o --format gif", 2, "format"),
         ("no.tif in.tif -o o", 1, "does not exist"),
@@ -137,3 +138,17 @@ def test_the_automatic_modes_flags(tmp_path):
     )
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "b.tif"), expected)
     assert expected.max() == 4095
+
+
+def test_periodic_nodata_and_repairs(noisy):
+    image = noisy[:96, :96] + 20 * np.sin(0.9 * np.arange(96) + 0.5 * np.arange(96)[:, None])
+    image[:, :10], image[40, 50] = -999, 5000
+    tifffile.imwrite("a.tif", image)
+    expected = ftv.solve(image, periodic="remove", nodata=-999)
+    lines = [f"  repair: {repair}" for repair in expected.repairs]
+    for status in ("done", "skipped"):
+        printed = command("denoise a.tif -o b.tif --periodic remove --nodata -999").stdout
+        assert len(lines) > 1 and printed.splitlines() == [f"{status}: a.tif", *lines]
+    np.testing.assert_array_equal(tifffile.imread("b.tif"), expected.image)
+    assert command("denoise a.tif -o c.tif --nodata none").exit_code == 0
+    assert ftv.load_settings("c.tif").nodata is None

@@ -104,6 +104,8 @@ def _report(outcome: Outcome) -> None:
     for note in outcome.notes:
         if not (outcome.message and note.endswith(outcome.message)):
             _say(f"  note: {note}", sys.stdout)
+    for repair in outcome.repairs:
+        _say(f"  repair: {repair}", sys.stdout)
 
 
 @app.command()
@@ -129,6 +131,12 @@ def denoise(
     strength: Annotated[float | None, _flag("Above 1 is smoother; below 1 keeps more.")] = None,
     defects: Annotated[
         str | None, _flag("Hot pixels, stripes and the like. Default: remove.", "remove|keep")
+    ] = None,
+    periodic: Annotated[
+        str | None, _flag("Steady lattices and fringes. Default: keep.", "keep|remove")
+    ] = None,
+    nodata: Annotated[
+        str | None, _flag("The value of padding. auto finds zeros.", "NUMBER|auto|none")
     ] = None,
     keep_flux: Annotated[bool | None, _flag("Keep local sums, for measuring spots.")] = None,
     blur: Annotated[str | None, _flag("The optics' width in pixels.", "NUMBER|auto")] = None,

@@ -1,4 +1,5 @@
 import csv
+import shutil
 import subprocess
 import sys
 
@@ -157,3 +158,17 @@ def test_notes_are_told_and_told_again_when_skipped(folder, tmp_path):
         assert outcome.status == status and "max_iter=1" in outcome.notes[0]
         assert ("max_iter=1" in outcome.message) == (status == "done")
         assert summary(tmp_path / "out")[0]["notes"] == outcome.notes[0]
+
+
+@pytest.mark.parametrize("release", ["version-1", "version-2"])
+def test_repairs_join_an_earlier_releases_summary(release, root, noisy, tmp_path):
+    name = "fractional-tv-summary.csv"
+    shutil.copy(root / "tests" / "release" / release / "outputs" / name, tmp_path)
+    earlier, image = summary(tmp_path), noisy[:64, :64]
+    image[30, 30] = 5000
+    tifffile.imwrite(tmp_path / "a.tif", image)
+    (outcome,) = ftv.denoise_files(tmp_path / "a.tif", tmp_path / "b.tif")
+    *old, new = summary(tmp_path)
+    assert outcome.repairs == ftv.solve(image).repairs == (new["repairs"],)
+    assert list(new)[-1] == "repairs"
+    assert old == [{"notes": "", "repairs": ""} | row for row in earlier]

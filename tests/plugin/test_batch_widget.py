@@ -42,6 +42,16 @@ def test_numbered_files_with_its_own_axes(widget, press, noisy, tmp_path):
     assert widget.table.native.item(0, 1).text() == "done, with a note"
 
 
+def test_repairs_are_listed(widget, press, small, tmp_path):
+    small[30, 30] = 5000
+    tifffile.imwrite(tmp_path / "in" / "a.tif", small)
+    widget.settings.line_edit.value = ""
+    press(widget, "Run batch")
+    (repair,) = ftv.solve(small).repairs
+    assert widget.messages.native.toPlainText() == f"a.tif: {repair}"
+    assert widget.table.native.item(0, 1).text() == "done, with repairs"
+
+
 def test_messages_can_be_read_on_a_small_screen(viewer, widget, press, qtbot, tmp_path):
     tifffile.imwrite(tmp_path / "in" / "a.tif", np.zeros((8, 8), np.uint8))
     for name in ("<b>b.oib", "c" * 90 + ".tif"):

@@ -16,6 +16,7 @@ from ..noise.model import NoiseModel
 from ..pipeline.execute import Result, denoise_work
 from ..pipeline.keywords import Keywords, takes_settings
 from ..support.checks import option
+from ..support.words import grouped
 from ..support.work import Work, finish, in_turn, stage
 from .atomic import AlreadyThereError
 from .formats import FORMATS, check_room, loaded, read, write
@@ -64,8 +65,8 @@ def denoise_files(
     -------
     list
         For each file: ``input``, ``output``, ``status`` (``"done"``, ``"skipped"`` or
-        ``"failed"``), ``seconds``, ``message`` and ``notes``. A bad file raises nothing. An image
-        of a kind that is not read has failed, and ``unread`` names the kind.
+        ``"failed"``), ``seconds``, ``message``, ``notes`` and ``repairs``. A bad file raises
+        nothing. An image of a kind that is not read has failed, and ``unread`` names the kind.
 
     Examples
     --------
@@ -134,7 +135,10 @@ def batch(
 
 
 def make_record(
-    settings: Settings, noise: NoiseModel | tuple[NoiseModel, ...], notes: Sequence[str] = ()
+    settings: Settings,
+    noise: NoiseModel | tuple[NoiseModel, ...],
+    notes: Sequence[str],
+    repairs: Sequence[str],
 ) -> dict[str, Any]:
     """Return what every output stores about its making."""
     return {
@@ -142,6 +146,7 @@ def make_record(
         "settings": to_document(settings),
         "noise": [str(one) for one in (noise if isinstance(noise, tuple) else [noise])],
         "notes": list(notes),
+        "repairs": list(repairs),
     }
 
 
@@ -167,19 +172,17 @@ def _outcome(job: Job, status: Any, series: Sequence[Series], message: str = "")
         message=message,
         settings=tuple(from_document(record["settings"]) for record in records),
         noise=tuple(words for record in records for words in record["noise"]),
-        notes=_gathered([record.get("notes", []) for record in records]),
+        notes=_gathered(records, "notes"),
+        repairs=_gathered(records, "repairs"),
     )
 
 
-def _gathered(notes: list[list[str]]) -> tuple[str, ...]:
-    """Return each note once, with the numbers of its images unless it is about them all."""
-    images: dict[str, list[str]] = {}
-    for k, own in enumerate(notes):
-        for note in dict.fromkeys(own):
-            images.setdefault(note, []).append(str(k + 1))
+def _gathered(records: list[dict[str, Any]], key: str) -> tuple[str, ...]:
+    """Return each note or repair once, with the numbers of its images unless all have it."""
+    images = grouped({str(k): record.get(key, ()) for k, record in enumerate(records, 1)})
     return tuple(
-        note if len(which) == len(notes) else f"Image {', '.join(which)}: {note}"
-        for note, which in images.items()
+        words if len(which) == len(records) else f"Image {', '.join(which)}: {words}"
+        for words, which in images.items()
     )
 
 
@@ -220,7 +223,8 @@ def _run(
     results = yield from stage(in_turn([_denoise(one, settings) for one in given]), 0, middle)
     series = []
     for one, result in results:
-        record = make_record(result.settings, result.noise, [*one.notes, *result.notes])
+        notes = (*one.notes, *result.notes)
+        record = make_record(result.settings, result.noise, notes, result.repairs)
         series.append(replace(one, record=record | {"request": request}))
     try:
         series = yield from stage(write(job.target, series, overwrite, kind), middle, 1)

@@ -16,7 +16,7 @@ from .locks import locked
 from .settings_file import to_document
 from .tables import as_text, write_csv
 
-#: New columns go last: a table that has the first ten is continued.
+#: New columns go last: a table that has the first ten or more is continued.
 COLUMNS = (
     "input",
     "output",
@@ -29,6 +29,7 @@ COLUMNS = (
     "message",
     "settings",
     "notes",
+    "repairs",
 )
 _NAMES_SHOWN = 3
 
@@ -52,6 +53,8 @@ class Outcome:
     notes: tuple[str, ...] = ()
     #: The kind of image, if it failed because that kind is not read.
     unread: str = ""
+    #: What was taken out besides noise, in plain words.
+    repairs: tuple[str, ...] = ()
 
 
 def unread_in_words(outcomes: Iterable[Outcome]) -> str:
@@ -118,6 +121,7 @@ def _row(outcome: Outcome) -> dict[str, object]:
         "message": outcome.message,
         "settings": json.dumps(to_document(outcome.settings[0])) if outcome.settings else "",
         "notes": " ".join(outcome.notes),
+        "repairs": " ".join(outcome.repairs),
     }
     for name in ("weight", "alpha", "z_coupling"):
         row[name] = "; ".join(str(getattr(one, name)) for one in chosen)
@@ -133,7 +137,8 @@ def _load(path: Path) -> _Rows | None:
         csv.field_size_limit(max(csv.field_size_limit(), min(path.stat().st_size, 2**31 - 1)))
         with path.open(encoding="utf-8-sig", newline="") as file:
             reader = csv.DictReader(file)
-            if tuple(reader.fieldnames or ()) not in (COLUMNS, COLUMNS[:10]):
+            columns = tuple(reader.fieldnames or ())
+            if columns != COLUMNS[: max(10, len(columns))]:
                 return None
             return {(row["input"], row["output"]): dict(row) for row in reader}
     except (OSError, UnicodeError, csv.Error):

@@ -45,8 +45,8 @@ def denoise_layer(
     Returns
     -------
     napari.layers.Image
-        Its ``metadata`` holds ``settings``, ``metrics``, ``noise``, ``notes``, ``replaced``,
-        ``iterations`` and ``converged``.
+        Its ``metadata`` holds ``settings``, ``metrics``, ``noise``, ``notes``, ``repairs``,
+        ``replaced``, ``iterations`` and ``converged``.
 
     Examples
     --------

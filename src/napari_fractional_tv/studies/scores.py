@@ -14,7 +14,7 @@ from ..inputs.arrays import check_fits
 from ..inputs.axes import Layout
 from ..inputs.settings import Settings
 from ..inputs.source import Source, check_image
-from ..noise.model import NoiseModel
+from ..noise.model import NoiseModel, is_noisy
 from ..pipeline.execute import denoise_work
 from ..support.regions import Array
 from ..support.work import Work, silently
@@ -79,7 +79,7 @@ def error_estimate(
     image: Array, layout: Layout, noise: NoiseModel
 ) -> Callable[[Denoiser], Work[float]]:
     """Return a function that estimates a denoiser's RMS error on `image`, without a reference."""
-    if not (noise.sigma or noise.gain):
+    if not is_noisy(noise):
         raise ValueError("No noise was found, so there is no risk to estimate. Give a reference.")
     view = layout.view(image, layout.channels()[0])
     crops = view.reshape(-1, *view.shape[-4:]).astype(np.float64)

@@ -15,7 +15,7 @@ from ..layers.view import region_words
 from .lazy_view import lazy_view_of
 from .stacking import drawn_now, insert, on_show, rearranging, show
 
-_REPORTED = ("settings", "noise", "iterations", "converged", "notes", "replaced", "plan")
+_REPORTED = ("settings", "noise", "iterations", "converged", "notes", "repairs", "replaced", "plan")
 
 
 def add_result(viewer: Any, run: Run) -> Image:
@@ -100,6 +100,8 @@ def _traits(result: Image) -> dict[str, str]:
 def _in_words(value: Any) -> str:
     if isinstance(value, bool):
         return "on" if value else "off"
+    if value is None:
+        return "none"
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 

@@ -17,6 +17,7 @@ from ...files.series import FileError, Series
 from ...files.settings_file import to_document
 from ...inputs.arrays import as_lazy, cast
 from ...inputs.settings import Settings
+from ...pipeline.telling import by_channel
 from ...support.work import Work
 from ..compute.metrics import region_of
 from ..layers.access import full_data
@@ -91,7 +92,9 @@ def _series(result: Image, source: Image) -> Series:
         name=result.name,
         steps=steps,
         units=units,
-        record=make_record(settings, result.metadata["noise"]),
+        record=make_record(
+            settings, *(result.metadata[key] for key in ("noise", "notes", "repairs"))
+        ),
     )
     if origin is None or "C" not in axes or origin.hint.upper().find("C") != axes.index("C"):
         return series
@@ -110,7 +113,10 @@ def _joined(results: Sequence[Image], sources: Sequence[Image]) -> Series:
     axes = first.axes[:position] + letter + first.axes[position:]
     each = [result.metadata["settings"] for result in results]
     noise = tuple(model for result in results for model in result.metadata["plan"].noise)
-    record = make_record(_in_common(each, axes, letter == "C"), noise)
+    notes, repairs = (
+        by_channel([x.metadata[key] for x in results]) for key in ("notes", "repairs")
+    )
+    record = make_record(_in_common(each, axes, letter == "C"), noise, notes, repairs)
     joined = replace(
         first,
         data=da.stack([as_lazy(full_data(result)) for result in results], position),

@@ -1,10 +1,12 @@
-"""What was found in an image, and what to beware of in its picture, in plain words."""
+"""What was found and repaired in an image, and what to beware of in its picture, in plain words."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from napari.layers import Image
 
+from ...noise.model import is_noisy
+from ...support.words import grouped
 from ..layers.ties import recall, role_of
 from .current import after_of
 from .stacking import covering, on_show
@@ -18,14 +20,12 @@ def findings(result: Image) -> str:
     lines = []
     for k, model in enumerate(models[:_MOST_CHANNELS]):
         line = f"{f'Channel {k}' if len(models) > 1 else 'Found'}: {model}."
-        if settings.choices and (model.sigma or model.gain):
+        if settings.choices and is_noisy(model):
             choice = settings.choices[k]
             line += f" Chose weight {choice.weight:.2g} times the noise, alpha {choice.alpha:g}"
             line += f", blur {choice.blur:.2g}" if choice.blur else ""
             line += f", Z coupling {choice.z_coupling:g}." if choice.z_coupling else "."
         lines.append(line)
-    if replaced := result.metadata["replaced"]:
-        lines.append(f"Replaced {replaced:,} outlier pixel{'s' * (replaced > 1)}.")
     if len(settings.axes) > 2:
         lines.append(f"Denoised as {settings.axes}.")
     return "\n".join(lines)
@@ -33,14 +33,28 @@ def findings(result: Image) -> str:
 
 def cautions(viewer: Any, sources: Sequence[Image]) -> list[str]:
     """Return the notes of each source's preview or result, and what keeps it from being seen."""
+    return _told(
+        viewer,
+        sources,
+        lambda x, after: (*after.metadata["notes"], *_of_the_picture(viewer, x, after)),
+    )
+
+
+def repairs(viewer: Any, sources: Sequence[Image]) -> list[str]:
+    """Return what each source's preview or result has lost besides noise."""
+    return _told(viewer, sources, lambda _, after: after.metadata["repairs"])
+
+
+def _told(
+    viewer: Any, sources: Sequence[Image], about: Callable[[Image, Image], Sequence[str]]
+) -> list[str]:
+    """Return each sentence once. It names its sources, unless it is about the first and all."""
     afters = {x: after for x in sources if (after := after_of(viewer, x)) is not None}
-    about: dict[str, list[str]] = {}
-    for source, after in afters.items():
-        for words in (*after.metadata["notes"], *_of_the_picture(viewer, source, after)):
-            about.setdefault(words, []).append(source.name)
     return [
-        words if len(names) == len(afters) and sources[0] in afters else f"{names[0]}: {words}"
-        for words, names in about.items()
+        words
+        if len(names) == len(afters) and sources[0] in afters
+        else f"{', '.join(names)}: {words}"
+        for words, names in grouped({x.name: about(x, afters[x]) for x in afters}).items()
     ]
 
 

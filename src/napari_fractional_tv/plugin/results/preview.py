@@ -68,18 +68,17 @@ class Preview:
         viewer, source = self._viewer, self.source
         wanted = self.withdrawn or self.plan is None or self.plan.settings != plan.settings
         self.plan, self.withdrawn = plan, False
+        told = {"notes": plan.notes, "repairs": plan.repairs}
         if self.layer is None:
             drawn_as = drawn_now(viewer, source)
-            self.layer = layer_like(
-                source, pixels, "preview", region, drawn_as, metadata={"notes": ()}
-            )
+            self.layer = layer_like(source, pixels, "preview", region, drawn_as, metadata=told)
             tie(self.layer, "preview", source=source)
             remember(self.layer, region=region)
             insert(viewer, self.layer, select=False)
         else:
             self.layer.data = pixels
             self.layer.translate = placement(source, region)["translate"]
-        self.layer.metadata = self.layer.metadata | {"notes": plan.notes}
+        self.layer.metadata = self.layer.metadata | told
         if wanted:
             show(viewer, self.layer, alone=True)
         self.follow_sliders()

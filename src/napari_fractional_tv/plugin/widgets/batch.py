@@ -21,6 +21,11 @@ def _path(edit: FileEdit) -> Path | None:
     return Path(text).expanduser() if text else None
 
 
+def _status(outcome: Outcome) -> str:
+    extras = ["a note"] * bool(outcome.notes) + ["repairs"] * bool(outcome.repairs)
+    return outcome.status + f", with {' and '.join(extras)}" * bool(extras)
+
+
 class BatchWidget(Panel):
     """Denoises a folder, as the command does."""
 
@@ -65,7 +70,9 @@ class BatchWidget(Panel):
         )
         self.run = self.button("Run batch", "Denoise every image in the input folder.", self._run)
         self.status = note()
-        self.messages = TextEdit(visible=False, tooltip="Why files failed, and cautions on others.")
+        self.messages = TextEdit(
+            visible=False, tooltip="Why files failed, and cautions and repairs of the others."
+        )
         self.messages.read_only = True
         self.messages.min_height = 120
         self.table = Table(visible=False, tooltip="What became of each file.")
@@ -111,13 +118,11 @@ class BatchWidget(Panel):
         lines = [unread_in_words(outcomes)] + [
             f"{one.input.name}: {text}"
             for one in outcomes
-            for text in one.notes or filter(None, [one.message])
+            for text in (*(one.notes or filter(None, [one.message])), *one.repairs)
         ]
         self.messages.native.setPlainText("\n\n".join(filter(None, lines)))
         self.messages.visible = any(lines)
-        rows = [
-            (one.input.name, one.status + ", with a note" * bool(one.notes)) for one in outcomes
-        ]
+        rows = [(one.input.name, _status(one)) for one in outcomes]
         fill_table(self.table, ("File", "Status"), rows)
         self.table.native.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self.table.visible = True
