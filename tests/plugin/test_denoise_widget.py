@@ -56,7 +56,7 @@ def test_the_automatic_modes_switches(viewer, dock, press, noisy):
     press(widget, "Denoise")
     first = viewer.layers[1]
     assert first.metadata["settings"].keep_flux and first.data[40, 50] < 500
-    assert f"Replaced {first.metadata['replaced']} outlier" in widget.results.found.value
+    assert first.metadata["replaced"] and widget.results.repairs.value
     assert first.metadata["metrics"]["removed_rms"] < 25  # the noise is 20
     widget.keep_earlier.value, widget.form.preset.value = True, "Automatic"
     widget.form.controls["defects"].value = "keep"

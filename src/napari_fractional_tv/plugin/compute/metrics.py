@@ -9,16 +9,17 @@ from ...inputs.arrays import is_lazy
 from ...pipeline.execute import local_sigma, preview_region
 from ...pipeline.plan import Plan
 from ...studies.scores import scores
-from ...support.regions import Array, Region, whole
+from ...support.regions import Array, Region, whole, within
 from ...support.work import Work
 from ..layers.access import full_data
 from ..layers.ties import recall
-from ..layers.view import central_sample, within
+from ..layers.view import central_sample
 
 #: An outlier is this many times what was removed from all but one pixel in a hundred.
 _OUTLIER = 10
 
 
+@np.errstate(all="ignore")  # pixels may be infinite
 def measure(
     plan: Plan,
     region: Region,
@@ -29,10 +30,13 @@ def measure(
 ) -> dict[str, Any]:
     """Return the noise of each channel in `region`, what was removed, and any scores."""
     layout, sigma = plan.layout, local_sigma(plan, result, region, noisy)
+    if (gaps := _without_data(plan, region, noisy)).any():  # they count as little as NaN does
+        noisy, result, sigma = (np.where(gaps, np.nan, a) for a in (noisy, result, sigma))
     channels = [at for channel, at in layout.channels_in(region) if channel in layout.channels()]
-    metrics: dict[str, Any] = {"noise_sigma": [_rms(layout.view(sigma, at)) for at in channels]}
-    with np.errstate(all="ignore"):
-        metrics["removed_rms"] = _removed(np.subtract(noisy, result, dtype=np.float64))
+    metrics: dict[str, Any] = {
+        "noise_sigma": [finite_rms(layout.view(sigma, at)) for at in channels]
+    }
+    metrics["removed_rms"] = _removed(np.subtract(noisy, result, dtype=np.float64))
     if reference is not None and (np.isfinite(noisy) & np.isfinite(reference)).any():
         before, after, truth = (np.moveaxis(a, plane, (-2, -1)) for a in (noisy, result, reference))
         metrics |= {f"{name}_before": value for name, value in scores(before, truth).items()}
@@ -40,14 +44,23 @@ def measure(
     return metrics
 
 
+def _without_data(plan: Plan, region: Region, noisy: Array) -> Array:
+    layout, gaps = plan.layout, np.zeros(noisy.shape, bool)
+    for channel, at in layout.channels_in(region):
+        nodata = plan.models[channel].nodata if channel in layout.channels() else None
+        if nodata and (found := nodata.mask(layout.view(noisy, at))) is not None:
+            layout.view(gaps, at)[...] = found
+    return gaps
+
+
 def _removed(difference: Array) -> float:
     """Leave out replaced outliers: one hot pixel would outweigh all the noise."""
     sizes = np.abs(difference[np.isfinite(difference)])
     usual = float(np.quantile(sizes, 0.99)) if sizes.size else 0.0
-    return _rms(sizes[sizes <= _OUTLIER * usual] if usual else sizes)
+    return finite_rms(sizes[sizes <= _OUTLIER * usual] if usual else sizes)
 
 
-def _rms(values: Array) -> float:
+def finite_rms(values: Array) -> float:
     """Return the root mean square of the finite values, or 0 if there are none."""
     finite = values[np.isfinite(values)]
     return float(np.sqrt(np.mean(np.square(finite, dtype=np.float64)))) if finite.size else 0.0

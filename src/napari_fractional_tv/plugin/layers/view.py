@@ -14,13 +14,6 @@ WHOLE, SLICE, VIEW, BOX = "Whole layer", "Slice in view", "Region in view", "Box
 PARTS = (WHOLE, SLICE, VIEW, BOX)
 
 
-def within(outer: Region, inner: Region) -> Region:
-    """Return where a region of a crop lies in the image that the crop was cut from."""
-    return tuple(
-        slice(o.start + i.start, o.start + i.stop) for o, i in zip(outer, inner, strict=True)
-    )
-
-
 def middle(region: Region, side: int) -> Region:
     """Return the centre of `region`, at most `side` along each axis."""
     excess = [max(0, n - side) for n in shape_of(region)]

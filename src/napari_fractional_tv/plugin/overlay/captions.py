@@ -6,13 +6,13 @@ import numpy as np
 from napari.layers import Image
 
 from ...pipeline.execute import preview_region
-from ...support.regions import whole
+from ...support.regions import whole, within
 from ...support.work import Work
 from ..compute.metrics import measure, pixels_under, plane_axes, region_of
 from ..compute.slabs import slabs_behind
 from ..layers.access import full_data
 from ..layers.ties import id_of, linked, recall, reference_of
-from ..layers.view import central_sample, middle, shown_axes, slice_in_view, within
+from ..layers.view import central_sample, middle, shown_axes, slice_in_view
 
 #: Only the middle of a larger slice is measured, and less of one that is yet to be solved.
 _SIDE, _UNSOLVED_SIDE = 768, 128

@@ -1,4 +1,4 @@
-"""Maps that show where a result differs from its source or its reference."""
+"""Maps of where a result differs from its source or its reference, and of what was repaired."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -9,22 +9,26 @@ from napari.layers import Image
 from napari.utils import Colormap
 
 from ...inputs.arrays import as_lazy, check_fits, is_lazy
-from ...pipeline.execute import local_sigma
-from ...pipeline.lazy import store
-from ...pipeline.plan import Plan
+from ...pipeline.execute import compute_region, local_sigma
+from ...pipeline.lazy import lazy_result, store
+from ...pipeline.plan import Plan, repairs_plan
 from ...studies.scores import local_ssim
-from ...support.regions import Array, Region
+from ...support.regions import Array, Region, shape_of, within
 from ...support.work import Work
-from ..compute.metrics import pixels_under, plane_axes, region_of
+from ..compute.metrics import finite_rms, pixels_under, plane_axes, region_of
+from ..compute.slabs import cached_result
 from ..layers.access import full_data, layer_like
 from ..layers.ties import derived, id_of, linked, recall, reference_of, remember, source_of, tie
-from ..layers.view import central_sample, within
+from ..layers.view import central_sample
 from .lazy_view import lazy_view_of
 from .stacking import insert
 
 _DIVERGING = {"colors": ["#2166ac", "#f7f7f7", "#b2182b"], "name": "blue-white-red"}
 #: The residual's contrast limits, in deviations of the noise. Pure noise rarely passes them.
 _RESIDUAL_LIMIT = 4.0
+#: The limits of the repairs, in multiples of the median repair or of the noise, whichever is less.
+#: So faint stripes fill the range, and every hot pixel passes it.
+_REPAIRS_LIMIT = 4.0
 
 
 @dataclass(frozen=True)
@@ -37,11 +41,17 @@ class Map:
     limits: tuple[float, float]
 
 
-def compute_map(viewer: Any, result: Image, kind: str) -> Work[Map]:
-    """Read the layers now, and return the work that makes the "residual", "error" or "SSIM"."""
+def compute_map(viewer: Any, result: Image, kind: str) -> Work[Map | None]:
+    """Read the layers now, and return the work that makes a map, unless it has nothing to show.
+
+    The kinds are "residual", "repairs", "error" and "SSIM".
+    """
     denoised, plan = full_data(result), result.metadata["plan"]
+    other = _compared_with(viewer, result, kind)
+    if kind == "repairs":
+        return _repairs(result, full_data(other), plan, region_of(result), is_lazy(denoised))
     ours = as_lazy(denoised).astype(np.float32)
-    theirs = as_lazy(_compared_with(viewer, result, kind)).astype(np.float32)
+    theirs = as_lazy(pixels_under(result, other)).astype(np.float32)
     if kind == "residual":
         theirs = theirs.rechunk(ours.chunks)
         sigma = ours.map_blocks(partial(_sigma, plan, region_of(result)), theirs, meta=ours._meta)
@@ -54,18 +64,41 @@ def compute_map(viewer: Any, result: Image, kind: str) -> Work[Map]:
     return _finished(result, kind, data, is_lazy(denoised))
 
 
-def _compared_with(viewer: Any, result: Image, kind: str) -> Any:
-    if kind == "residual":
-        if (given := pixels_under(result, linked(viewer, result, "source"))) is None:
-            raise ValueError(
-                "The noisy layer was removed or changed, so there is no residual. Denoise again."
-            )
-        return given
-    if (given := pixels_under(result, reference_of(viewer, result))) is None:
-        raise ValueError(
-            f"The {kind} map needs a clean picture of the same shape. Choose it as the Reference."
-        )
-    return given
+def _compared_with(viewer: Any, result: Image, kind: str) -> Image:
+    if kind in ("residual", "repairs"):
+        other = linked(viewer, result, "source")
+        lack = "the noisy layer, which was removed or changed. Denoise again."
+    else:
+        other = reference_of(viewer, result)
+        lack = "a clean picture of the same shape. Choose it as the Reference."
+    if pixels_under(result, other) is None:
+        raise ValueError(f"The {kind} map needs {lack}")
+    return other
+
+
+def _repairs(result: Image, noisy: Any, plan: Plan, region: Region, lazy: bool) -> Work[Map | None]:
+    """Repair the noisy pixels again, and keep what that takes out."""
+    if not plan.settings.choices:  # a numeric weight repairs nothing
+        return None
+    own, part = repairs_plan(plan), central_sample(shape_of(region), 2**18 if lazy else 2**22)
+    at = within(region, part)
+    if lazy:
+        data = cached_result(noisy, own, lazy_result(noisy, own), region)
+        sample = yield from compute_region(noisy, own, at)
+    else:
+        check_fits(shape_of(region), own.dtype)
+        data = yield from compute_region(noisy, own, region)
+        if not data.any():
+            return None
+        sample = data[part]
+    with np.errstate(all="ignore"):  # pixels may be infinite
+        sigma = finite_rms(local_sigma(plan, np.asarray(noisy[at]), at))
+    sizes = np.abs(sample[sample != 0])
+    usual = min(filter(None, (sigma, sizes.size and float(np.median(sizes)))), default=1.0)
+    if result.rgb:  # the colour that lost or gained the most
+        low, high = data.min(axis=-1), data.max(axis=-1)
+        data = np.where(high > -low, high, low)
+    return Map(result, "repairs", data, (-_REPAIRS_LIMIT * usual, _REPAIRS_LIMIT * usual))
 
 
 def _sigma(

@@ -28,7 +28,8 @@ _HELP = f"""\
 2. Click Denoise. The noise is measured for you, and the image itself is never changed.
 3. Press {KEY} to flip between before and after.
 4. Too smooth, or too grainy? Move Strength and click again, or tick Preview.
-5. Click Residual. If you can see the specimen in it, lower Strength.
+5. Click Residual. If you can see the specimen in it, lower Strength. \
+Repairs shows the hot pixels and stripes that were taken out.
 6. Click Save result.
 For channels in layers of their own, select them all and tick All selected layers; \
 Save all channels then writes one file. Rest the pointer on any control to read what it does."""

@@ -9,12 +9,13 @@ from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Image
 
 from ...files.formats import format_of
+from ...inputs.arrays import is_lazy
 from ..layers.channels import channels_of
 from ..layers.ties import current_result, derived
 from ..results.current import after_of, choose_result, flip, shows_before
 from ..results.export import results_to_save, suggested_path, write_results
-from ..results.findings import cautions, findings
-from ..results.maps import add_map, compute_map
+from ..results.findings import cautions, findings, repairs
+from ..results.maps import Map, add_map, compute_map
 from .dialogs import ask_to_save
 from .layer_panel import LayerPanel, named
 from .panel import group, note, notifying, offer, row, write
@@ -33,6 +34,11 @@ _MAPS = {
         "Add what was removed, in deviations of the noise there. It should look like even grain, "
         "with no structure.",
     ),
+    "repairs": (
+        "Repairs",
+        "Add what was taken out besides noise, such as hot pixels and stripes, in the image's "
+        "units: red was too bright, blue too dark. None of the specimen should show in it.",
+    ),
     "error": ("Error", "Add the result minus the reference: red is too bright, blue too dark."),
     "SSIM": ("SSIM map", "Add the local likeness to the reference: 1 is identical."),
 }
@@ -44,7 +50,7 @@ class ResultBox:
     def __init__(self, panel: LayerPanel, chosen_sources: Callable[[], list[Image]]) -> None:
         self._panel, self._viewer, self._chosen_sources = panel, panel.viewer, chosen_sources
         self._has_key = False
-        self.cautions, self.found = note(), note()
+        self.cautions, self.repairs, self.found = note(), note(), note()
         self.cautions.native.setStyleSheet("border-left: 3px solid #e69f00; padding-left: 4px")
         self.result = ComboBox(
             label="Result",
@@ -71,14 +77,17 @@ class ResultBox:
             "Write the results of all channels of this image as one file.",
             lambda: self._save(self._channels()),
         )
-        maps = [panel.button(*words, partial(self._map, kind)) for kind, words in _MAPS.items()]
+        self.maps = {
+            kind: panel.button(*words, partial(self._map, kind)) for kind, words in _MAPS.items()
+        }
         self.widgets = group(
             [
                 self.cautions,
                 group([self.result, panel.reference]),
                 row(self.flip, self.metrics),
                 row(self.save, self.save_all),
-                row(*maps),
+                row(*self.maps.values()),
+                self.repairs,
                 self.found,
             ],
             labels=False,
@@ -104,6 +113,7 @@ class ResultBox:
         self.flip.text = f"Show {side}" + f" ({KEY})" * self._has_key
         self.save_all.native.setVisible(len(self._channels()) > 1)
         write(self.cautions, "\n".join(cautions(viewer, self._pictured())))
+        write(self.repairs, "\n".join(repairs(viewer, self._pictured())))
         write(self.found, findings(current) if current else "")
 
     def _channels(self) -> list[Image]:
@@ -154,4 +164,12 @@ class ResultBox:
     def _map(self, kind: str) -> None:
         (result,) = results_to_save(self._viewer, [self._panel.chosen_layer()])
         work = compute_map(self._viewer, result, kind)
-        self._panel.bar.task.start(work, partial(add_map, self._viewer))
+        self._panel.bar.task.start(work, partial(self._add_map, result))
+
+    def _add_map(self, result: Image, made: Map | None) -> None:
+        if made is None:
+            self._panel.say(f"Nothing was repaired in {result.name}, so there is no map to show.")
+            return
+        add_map(self._viewer, made)
+        unsure = made.kind == "repairs" and is_lazy(made.data) and not result.metadata["repairs"]
+        self._panel.say("The sample needed no repairs, so this map may be blank." * unsure)
