@@ -120,6 +120,23 @@ def two_channels(viewer, scratch):
     viewer.window.remove_dock_widget(widget.native)
 
 
+def repairs(viewer):
+    """Column stripes and hot pixels, made up on a sample image."""
+    rng = np.random.default_rng(0)
+    image = ftv.add_noise(data.cell()[280:472, 320:512], 6, seed=0) + rng.normal(0, 4, 192)
+    image[*rng.integers(0, 192, (2, 30))] += 150
+    viewer.add_image(image, name="cell", contrast_limits=(0, 255))
+    widget = open_dock(viewer, "Denoise")
+    press(widget, widget.run)
+    press(widget, widget.results.maps["repairs"])
+    viewer.canvas.grid.update({"enabled": True, "shape": (2, 2), "stride": 1, "spacing": 6})
+    settle(widget)
+    viewer.reset_view()
+    save(grab(viewer, widget), "repairs.png")
+    viewer.canvas.grid.enabled = False
+    viewer.layers.clear()
+
+
 def compare(viewer):
     clean = viewer.add_image(data.camera()[60:260, 150:350], name="camera")
     viewer.add_image(ftv.add_noise(clean.data, 20, seed=0), name="noisy", contrast_limits=(0, 255))
@@ -143,6 +160,7 @@ if __name__ == "__main__":
         window = napari.Viewer()
         window.window.resize(*LAPTOP)
         one_click(window)
+        repairs(window)
         two_channels(window, Path(folder))
         compare(window)
         window.close()
