@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..defects.periodic import has_fine_pattern
+from ..defects.periodic import has_fragile_pattern
 from ..defects.repairs import Repairs
 from ..inputs.settings import Choice, Settings
 from ..noise.model import NoiseModel, is_noisy
@@ -90,7 +90,7 @@ def _erases(found: Survey, choice: Choice, settings: Settings) -> bool:
     unguarded = not (choice.waves or choice.periodic or settings.periodic == "remove")
     planes = np.nan_to_num(found.sample.planes()[:1]) if unguarded else ()
     harmful = found.harmful and settings.defects == "remove"
-    return harmful or any(map(has_fine_pattern, planes))
+    return harmful or any(has_fragile_pattern(plane, 0.0) for plane in planes)
 
 
 def _misfits(found: Survey, choice: Choice, settings: Settings) -> Work[bool]:

@@ -8,7 +8,7 @@ from ..defects.fixed_pattern import fixed_deviation
 from ..defects.kinds import Defects, has_lines
 from ..defects.nodata import fill_gaps
 from ..defects.outliers import outlier_limits
-from ..defects.periodic import has_fine_pattern
+from ..defects.periodic import has_fragile_pattern
 from ..defects.repairs import Repairs, mend, take_patterns
 from ..defects.ripple import find_ripple
 from ..defects.streaks import has_streaks
@@ -54,7 +54,7 @@ def survey(sample: Sample, given: NoiseModel | None = None) -> Survey:
     planes, gaps = _finite(sample.planes(), noise)
     defects = _with_outliers(Defects(), planes, noise)
     mend(planes, noise, defects)
-    defects, periodic = _with_patterns(defects, planes, gaps)
+    defects, periodic = _with_patterns(defects, planes, gaps, noise)
     found, safe = repaired(sample, noise, defects, periodic)
     if periodic and not given:  # it was taken for noise so far, which hid the outliers
         noise = noise_of(found.sample)
@@ -78,7 +78,9 @@ def _with_outliers(defects: Defects, planes: Array, noise: NoiseModel) -> Defect
     return replace(defects, outlier_limit=single, clump_limit=clumps)
 
 
-def _with_patterns(defects: Defects, planes: Array, gaps: Array | None) -> tuple[Defects, bool]:
+def _with_patterns(
+    defects: Defects, planes: Array, gaps: Array | None, noise: NoiseModel
+) -> tuple[Defects, bool]:
     """Look for ripple, a periodic pattern, stripes and streaks, each in what those before left."""
     chosen = spread(len(planes), max(3, _PIXELS // planes[0].size))
     along_x = round(find_ripple(planes[chosen]), 5)  # a slanted wave shows along both axes
@@ -87,11 +89,16 @@ def _with_patterns(defects: Defects, planes: Array, gaps: Array | None) -> tuple
     def less(which: list[int], defects: Defects, periodic: bool = False) -> Array:
         rest = planes[which]
         for k, plane in zip(which, rest, strict=True):
-            take_patterns(plane, defects, periodic, None if gaps is None else gaps[k])
+            take_patterns(
+                plane, defects, "keep" if periodic else None, None if gaps is None else gaps[k]
+            )
         return rest
 
     found = Defects(ripple=ripple)
-    periodic = any(map(has_fine_pattern, less(spread(len(planes), _PLANES), found)))
+    periodic = any(
+        has_fragile_pattern(plane, noise.typical(plane[::8]))
+        for plane in less(spread(len(planes), _PLANES), found)
+    )
     rest = less(chosen, found, periodic)
     found = replace(found, columns=has_stripes(rest), rows=has_stripes(rest.mT))
     if found.columns or found.rows:
@@ -115,7 +122,9 @@ def repaired(
     repairs, safe = Repairs(int(outliers.sum())), spare_spots(defects, raw, planes, outliers)
     first: dict[str, Array] = {}
     for k, plane in enumerate(planes if periodic or has_lines(defects) else ()):
-        patterns = take_patterns(plane, defects, periodic, None if gaps is None else gaps[k])
+        patterns = take_patterns(
+            plane, defects, "keep" if periodic else None, None if gaps is None else gaps[k]
+        )
         repairs, first = repairs + Repairs.of(patterns), first or patterns
     safe = spare_patterns(safe, first)
     if gaps is not None:

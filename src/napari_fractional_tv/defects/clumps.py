@@ -53,10 +53,12 @@ def find_clumps(
     calm = np.ptp(beside, axis=1) < 0.7 * np.abs(own - expected[:, None]).max(axis=1, initial=0)
     where, own, expected = tuple(index[calm] for index in where), own[calm], expected[calm]
     beyond = around(planes, where, _BEYOND, square=True)
-    background = median(beyond)
-    deviation = np.sqrt(noise.variance(np.maximum(background, noise.offset)) + 0.3 * noise.gain**2)
-    roughness = 1.2 * median(np.abs(beyond - background[:, None]))
+    middle = median(beyond)
+    deviation = np.sqrt(noise.variance(np.maximum(middle, noise.offset)) + 0.3 * noise.gain**2)
+    roughness = 1.2 * median(np.abs(beyond - middle[:, None]))
     unit = np.maximum(deviation * (1 if level is None else level[where]), roughness)
+    # A clipped mean, since the median of a few photons is 0.
+    background = np.clip(beyond.T, middle - 4 * unit, middle + 4 * unit).mean(axis=0)
     unit *= np.where(own.mean(axis=1) > background, 1, -1)
     heights, spill = (own - background[:, None]) / unit[:, None], (expected - background) / unit
     members = heights > 4
@@ -70,14 +72,12 @@ def find_clumps(
 
 
 def clump_limit(found: Clumps) -> float:
-    """Return the least height above which the clumps are the detector's, by a sign test.
-
-    Beside a clump the pixels lie below the background half of the time, beside a real spot seldom.
-    """
+    """Return the least height above which the clumps, taken together, spill nothing (a z-test)."""
     for limit in _LIMITS:
-        spills = found.spill[found.height > limit]
-        shortfall = (len(spills) / 2 - np.sum(spills < 0)) / max(np.sqrt(len(spills)) / 2, 1e-9)
-        if shortfall < 2 and (limit >= USUAL_LIMIT or len(spills) >= 12):
+        tall = found.height > limit
+        spill, count = found.spill[tall].sum(), tall.sum()
+        dark = spill <= max(2 * _DOUBT * np.sqrt(count), _UNSEEN / 2 * found.height[tall].sum())
+        if dark and (limit >= USUAL_LIMIT or count >= 12):
             return limit
     return max(_LIMITS[-1], float(np.ceil(2 * found.height.max())))
 

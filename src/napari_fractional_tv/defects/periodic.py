@@ -18,22 +18,23 @@ from ..support.regions import Array
 
 #: How often a plane of pure noise may show a point.
 FALSE_ALARM_RATE = 1e-4
-#: A specimen's spectrum is not smooth, so the background at a point is known only to this factor.
-_BACKGROUND_DOUBT = 1.3
 #: A plane must hold this many periods, or a wave cannot be told from shading.
 _FEWEST = 5
-#: A pattern with no period under this many pixels is best left to the model, which follows it.
-_LONGEST = 16
+#: The model follows a pattern best itself if no period is under this many pixels, and its RMS is
+#: over this part of the noise's.
+_LONGEST, _FAINT = 16, 0.35
 #: The sides of the squares of frequencies in which power is averaged: for a pattern that fills
 #: the plane, and for one in a part of it.
 _SIDES = (3, 9)
+#: The radius, in steps of frequency, within which a steady wave lies.
+_CORE = 3.2
 #: Pixels over which a plane fades out, and that lie between it and its periodic copies.
 _MARGIN = 16
 #: The widths at which the pattern's amplitude is corrected, where it is off by so many errors.
 _WIDTHS, _SIGNIFICANT = (8.0, 4.0, 2.0), 3.0
 
 
-def find_points(plane: Array) -> Array:
+def find_points(plane: Array, steady: bool = False) -> Array:
     """Return the (Y, X) frequency of each point of a finite plane, in periods a pixel.
 
     A point stands over the median power along each of four lines through it. So a line in the
@@ -42,19 +43,22 @@ def find_points(plane: Array) -> Array:
     if min(plane.shape) < 24:
         return np.zeros((0, 2))
     power = np.abs(rfft2(_normalised(plane)[0] * _taper(plane.shape))) ** 2
-    points = np.concatenate([_points(power, plane.shape, side) for side in _SIDES])
+    points = np.concatenate([_points(power, plane.shape, side) for side in _SIDES[: 2 - steady]])
     frequencies = (points / plane.shape + 0.5) % 1 - 0.5
     return frequencies[np.hypot(*(frequencies * plane.shape).T) >= _FEWEST]
 
 
-def has_fine_pattern(plane: Array) -> bool:
-    """Tell whether a finite plane has a pattern that the model would take for noise."""
-    return bool(np.any(np.hypot(*find_points(plane).T) > 1 / _LONGEST))
+def has_fragile_pattern(plane: Array, deviation: float) -> bool:
+    """Tell whether a finite plane has a pattern that is fine, or faint beside this noise."""
+    if not len(points := find_points(plane)) or np.hypot(*points.T).max() > 1 / _LONGEST:
+        return bool(len(points))
+    return bool(np.std(np.asarray(periodic_part(plane))) < _FAINT * deviation)
 
 
 def _points(power: Array, shape: tuple[int, ...], side: int) -> Array:
     """Return the indices of the peaks in the means of squares, as a chi-squared test finds them."""
-    limit = gammainccinv(side**2, FALSE_ALARM_RATE / power.size) / side**2 * _BACKGROUND_DOUBT
+    limit = gammainccinv(side**2, FALSE_ALARM_RATE / power.size) / side**2
+    limit *= 1 + 1 / side  # the relative error of the background
     step = side // 3
     means = _box(power, shape, side)[::step, ::step]
     peaks = np.argwhere(means > 0.7 * limit * _background(means, 36 // side))
@@ -126,9 +130,12 @@ def _normalised(plane: Array) -> tuple[Array, float]:
     return (centred / unit).astype(np.float32, copy=False), unit
 
 
-def periodic_part(plane: Array, gaps: Array | None = None) -> Array | None:
-    """Return the pattern of a finite plane, if it has one. Its filled `gaps` do not count."""
-    if not len(points := find_points(plane)):
+def periodic_part(plane: Array, gaps: Array | None = None, steady: bool = False) -> Array | None:
+    """Return the pattern of a finite plane, if it has one. Its filled `gaps` do not count.
+
+    A `steady` one is alike all over the plane, and so takes next to nothing of the specimen.
+    """
+    if not len(points := find_points(plane, steady)):
         return None
     values, unit = _normalised(plane)
     known = np.ones(plane.shape, bool) if gaps is None else ~gaps
@@ -137,13 +144,15 @@ def periodic_part(plane: Array, gaps: Array | None = None) -> Array | None:
     inside = tuple(map(slice, plane.shape))
     tapered = detail * _taper(plane.shape)
     power = np.abs(fft2(tapered, shape)) ** 2 / np.sum(known * _taper(plane.shape) ** 2)
-    gain, floor = _wiener_gain(power, points)
+    gain, floor = _wiener_gain(power, points, steady)
     # The pattern is carried on past the borders and gaps (Papoulis-Gerchberg), or it would fade.
     pattern = np.zeros(shape, np.float32)
-    for _ in range(4):
+    for _ in range(6):
         np.copyto(pattern[inside], detail, where=known)
         pattern = ifft2(fft2(pattern) * gain).real
     pattern = pattern[inside].copy()
+    if steady:
+        return (unit * pattern).astype(plane.dtype)
     # Where there is no pattern, the filter makes one of the noise.
     passed = 2 * float(np.mean(gain**2 * floor))
     pattern *= shrinkage(smooth(pattern**2, (8, 8)), passed)
@@ -161,7 +170,7 @@ def shrinkage(power: Array, noise: Array | float) -> Array:
     return 1 - (noise / np.maximum(power, noise + 1e-30)) ** 2
 
 
-def _wiener_gain(power: Array, points: Array) -> tuple[Array, Array]:
+def _wiener_gain(power: Array, points: Array, steady: bool) -> tuple[Array, Array]:
     """Return the gain around each point of a full spectrum, and the background there."""
     gain, floor = np.zeros_like(power), np.zeros_like(power)
     narrow = ndimage.uniform_filter(power, _SIDES[0], mode="wrap")
@@ -175,6 +184,8 @@ def _wiener_gain(power: Array, points: Array) -> tuple[Array, Array]:
         # Faint skirts show in wide means, from which the point itself must be kept out.
         wide = ndimage.uniform_filter(np.minimum(power[box], 5 * background), _SIDES[1])
         raised = (narrow[box] > 3 * background) | (wide > 1.35 * background)
+        if steady:
+            raised = (narrow[box] > 4 * background) & (np.hypot(y, x) < _CORE)
         parts = ndimage.label(raised & (radius <= 1))[0]
         own = (parts > 0) & (parts == parts[tuple(reach)])
         share = own * shrinkage(narrow[box], background)

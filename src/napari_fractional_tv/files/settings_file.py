@@ -134,6 +134,18 @@ def save_settings(path: str | PathLike[str], settings: Settings) -> None:
 
     A result's ``settings`` hold its choices, so they mean "exactly these values". Those made
     by hand with ``Settings(...)`` mean "choose for each image".
+
+    Parameters
+    ----------
+    path
+        The file to write. It must not have the name of an image.
+    settings
+        What to store. `workers` belongs to a machine, and is left out.
+
+    Examples
+    --------
+    >>> import napari_fractional_tv as ftv
+    >>> ftv.save_settings("gentle.json", ftv.Settings(strength=0.7))
     """
     if format_of(Path(path)):
         raise FileError(f"{Path(path).name} is an image's name. Give the settings a .json name.")
@@ -144,7 +156,25 @@ def save_settings(path: str | PathLike[str], settings: Settings) -> None:
 
 
 def load_settings(path: str | PathLike[str]) -> Settings:
-    """Read a settings file, or the settings stored in an image that this plugin wrote."""
+    """Read a settings file, or the settings stored in an image that this plugin wrote.
+
+    Parameters
+    ----------
+    path
+        A JSON file or an output, of this release or an earlier one.
+
+    Returns
+    -------
+    Settings
+        ``denoise(image, **settings)`` applies them.
+
+    Examples
+    --------
+    >>> import napari_fractional_tv as ftv
+    >>> ftv.save_settings("gentle.json", ftv.Settings(strength=0.7))
+    >>> ftv.load_settings("gentle.json").strength
+    0.7
+    """
     path = Path(path)
     try:
         if format_of(path):

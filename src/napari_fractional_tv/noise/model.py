@@ -86,6 +86,7 @@ class NoiseModel:
     def variance(self, intensity: ArrayLike) -> Array:
         """Return the variance of the noise at each true intensity."""
         light = np.asarray(intensity, np.float64) - self.offset
+        light = light if self.gain else np.zeros_like(light)  # also at an infinite pixel
         return np.maximum(self.gain * light + self.sigma * self.sigma, 0)
 
     def typical(self, image: ArrayLike) -> float:
@@ -199,6 +200,13 @@ def add_noise(
     -------
     numpy.ndarray
         float64 for float64 input, otherwise float32. It is neither rounded nor clipped.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_fractional_tv as ftv
+    >>> noisy = ftv.add_noise(np.full((200, 200), 50), sigma=3, gain=2, seed=0)
+    >>> round(float(noisy.var()), -1)  # 2 * 50 + 3**2
+    110.0
     """
     sigma, gain = number("sigma", sigma, 0), number("gain", gain, 0)
     clean = np.asarray(image)

@@ -19,7 +19,7 @@ from ..restore.settle import automatic_model, plain_model
 from ..support.work import Work, in_turn
 from ..tiling.threads import quietly, single_threaded_blas
 from .channels import Channels, guess_note, settled_channels
-from .telling import by_channel, expected_repairs, ignored
+from .telling import about_time, by_channel, expected_repairs, ignored
 
 #: The settings that leave all findings as they are.
 _AFTERWARDS = {"strength", "solver", "boundary", "edge_weight", "bounds", "spacing", "tol"}
@@ -39,6 +39,8 @@ class Plan:
     notes: tuple[str, ...]
     #: As far as the sample shows them.
     repairs: tuple[str, ...]
+    #: What ``t_coupling="auto"`` has bought, or why nothing.
+    on_time: tuple[str, ...]
     #: What was asked, and what was found under it, for a later plan to reuse.
     question: tuple[Any, ...]
     findings: tuple[Findings, ...]
@@ -84,7 +86,9 @@ def make_plan(
     dtype = output_dtype(source.array.dtype, settings.dtype)
     settled = replace(asked, **shared, choices=choices or None)
     repairs = by_channel(list(map(expected_repairs, (found.repairs for found in findings), each)))
-    return Plan(settled, layout, dtype, models, notes, repairs, question, tuple(findings))
+    timed = settings.t_coupling == "auto" and settings.weight == "auto"
+    on_time = by_channel([[about_time(model)] * timed for model in each])
+    return Plan(settled, layout, dtype, models, notes, repairs, on_time, question, tuple(findings))
 
 
 def repairs_plan(plan: Plan) -> Plan:

@@ -45,3 +45,10 @@ def ignored(settings: Settings) -> list[str]:
         f"A numeric weight solves the plain model, so {' and '.join(names)} had no effect. "
         "Set the weight to auto, and steer by strength."
     ]
+
+
+def about_time(model: Model) -> str:
+    """Return what became of the wish to use other frames."""
+    if model.couplings[-4]:
+        return "Neighbouring frames were used."
+    return "Neighbouring frames were not used: they do not repeat enough."

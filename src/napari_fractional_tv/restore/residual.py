@@ -20,7 +20,7 @@ FLUX_WIDTH = 2.1
 #: The width in pixels over which the power of what was removed is averaged, for white noise.
 LOST_WIDTH = 1.5
 #: How often the noise of a tile's plane may pass for a wave.
-FALSE_ALARM_RATE = 1e-3
+FALSE_ALARM_RATE = 1e-2
 #: The sides of the squares of frequencies that hold a wave, and that show what is beside it.
 _WAVE, _BESIDE = 4, 8
 #: Half the longest period, in pixels. Slower waves are shading, which the model follows.
@@ -82,11 +82,12 @@ def _waves(noisy: Array, removed: Array) -> Array | None:
         return None
     coefficients = _filtered(lost[found], 0)
     power = np.square(coefficients)
-    # A wave's skirts reach beyond the frequencies that gave it away.
-    skirts = smooth(standing[found].astype(np.float32), (2.5, 2.5)) > 0.005
+    own = _filtered(power, _WAVE)
     beside = np.minimum(beside[found], _greatest_beside(_filtered(power, _BESIDE)))
+    # Some of the wave must be lost. Its skirts reach beyond the frequencies that gave it away.
+    skirts = smooth((standing[found] & (own > 2 * beside)).astype(np.float32), (2.5, 2.5)) > 0.005
     waves = np.zeros_like(planes)
-    coefficients *= skirts * shrinkage(_filtered(power, _WAVE), beside)
+    coefficients *= skirts * shrinkage(own, beside)
     waves[found] = _filtered(coefficients, 0, back=True)
     return waves.reshape(removed.shape)
 

@@ -77,7 +77,7 @@ def measure_patterns(pixels: Array, place: Region, model: Model) -> tuple[Array,
     ready = repair(pixels.reshape(1, *pixels.shape[-2:]), model, fixed, None)
     gaps = None if ready.gaps is None else ready.gaps[0]
     defects = model.defects or Defects()
-    patterns = take_patterns(ready.intensities[0], defects, bool(model.periodic), gaps)
+    patterns = take_patterns(ready.intensities[0], defects, model.periodic, gaps)
     both = np.zeros((2, *pixels.shape), np.float32)
     for kind, pattern in patterns.items():
         both[int(kind == PERIODIC)] += pattern
