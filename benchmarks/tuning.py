@@ -4,7 +4,7 @@ python benchmarks/tuning.py ramp      Split Bregman's penalties: the distance fr
 python benchmarks/tuning.py model     the automatic model, the Wiener stage and the stabiliser
 python benchmarks/tuning.py search    the prediction, the lines and the walk
 python benchmarks/tuning.py stripes   the slow part of column offsets
-python benchmarks/tuning.py noise     what tells noise from texture, and the check of the result
+python benchmarks/tuning.py noise     the fit of the noise, and the check of the result
 """
 
 import sys
@@ -21,7 +21,7 @@ import napari_fractional_tv as ftv
 from napari_fractional_tv.automatic import check, directions, risk, search, start
 from napari_fractional_tv.defects import slow_offsets
 from napari_fractional_tv.engine.solvers import schedule
-from napari_fractional_tv.noise import blurred, spectrum, stabilise
+from napari_fractional_tv.noise import curve, estimate, fit, mixture, spectrum, stabilise
 from napari_fractional_tv.restore import adaptive, wiener
 
 MODULES = [module for name, module in sys.modules.items() if name.startswith(ftv.__name__)]
@@ -54,7 +54,7 @@ def replaced(name, old, new):
         if old in (several := vars(module).get(f"{name}S", ())):
             moved = tuple(new if one == old else one for one in several)
             stack.enter_context(patch.object(module, f"{name}S", moved))
-    for cached in (adaptive.adaptation, wiener.noise_in_waves):
+    for cached in (adaptive.adaptation, wiener.noise_in_waves, spectrum._differences):
         cached.cache_clear()
         stack.callback(cached.cache_clear)
     return stack
@@ -101,7 +101,10 @@ def stripes():
 
 
 def noise():
-    vary([blurred, spectrum, check], *quality("plain", "jpeg", "upsampled_cubic"))
+    vary(
+        [estimate, fit, mixture, curve, spectrum, check],
+        *quality("plain", "jpeg", "upsampled_cubic"),
+    )
 
 
 if __name__ == "__main__":

@@ -6,8 +6,8 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import napari_fractional_tv as ftv
+from napari_fractional_tv.noise.level import local_level
 from napari_fractional_tv.noise.model import noise_power
-from napari_fractional_tv.noise.uneven import local_level
 from napari_fractional_tv.studies.surfaces import fluorescence_stack, paraboloid
 
 

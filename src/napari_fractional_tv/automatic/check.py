@@ -8,7 +8,6 @@ import numpy as np
 from ..inputs.settings import Choice
 from ..noise.blocks import cut_blocks
 from ..noise.model import NoiseModel, noise_power
-from ..noise.spectrum import COARSE, MOST_SHARE, steepness
 from ..support.regions import Array
 from ..support.words import figure
 from .risk import RiskEstimate
@@ -19,6 +18,9 @@ from .sampling import Sample
 MOST_REMOVED, LEAST_ACCOUNTED = 1.3, 0.7
 #: And the most of what it removes that is structure.
 MOST_STRUCTURE = 0.25
+#: Coloured noise may be texture if it is this much of a plane's variance, or if its power at a
+#: period of 13 pixels is this many times that at 7, as after a blur of 1.3 pixels.
+MOST_SHARE, COARSE = 0.75, 3.0
 #: Grain is left if the calm parts of the image hold this many times the modelled noise.
 LEFT = 3.0
 #: And if all of their grain is this many times the modelled noise, so that it rules the picture.
@@ -112,18 +114,20 @@ def _may_be_texture(sample: Sample, noise: NoiseModel) -> bool:
     pixels = sample.planes(300_000)
     pixels = pixels[np.isfinite(pixels)].astype(np.float64)
     ruling = noise.variance(pixels).mean() > MOST_SHARE * pixels.var()
-    return bool(ruling or steepness(noise_power(noise, (16, 16))) > 0.75 * COARSE)
+    power, rings = noise_power(noise, (16, 16)), np.hypot(*np.indices((16, 16)))
+    slow, fast = (power[(a <= rings) & (rings < b)].mean() for a, b in ((2, 3), (4, 5.5)))
+    return bool(ruling or slow > COARSE * fast)
 
 
 def _on_calm_parts(sample: Sample, noise: NoiseModel) -> list[str]:
     """The calmest parts of an image should show the modelled noise, and little else."""
     planes = sample.planes(300_000)
-    blocks = cut_blocks(planes[None], 16, few=True) if min(planes.shape[1:]) >= 32 else None
+    blocks = cut_blocks(planes[None], 16, most=64_000) if min(planes.shape[1:]) >= 32 else None
     if blocks is None or len(blocks.mean) < 12:
         return []
-    variance = noise.variance(blocks.origin + blocks.mean * blocks.unit) + 0.1 * noise.gain**2
+    variance = noise.variance(blocks.intensities) + 0.1 * noise.gain**2
     variance = np.maximum(variance / blocks.unit**2, 1e-6 * np.median(blocks.power))
-    colour = noise_power(noise, blocks.shape[1:]).ravel()[1:]
+    colour = noise_power(noise, blocks.shape[1:]).ravel()
 
     def over_noise(low: float, high: float) -> Array:
         band = (blocks.radius > low) & (blocks.radius < high)

@@ -15,9 +15,9 @@ import numpy as np
 from scipy.fft import dctn, idctn
 
 from ..defects.nodata import fill_gaps
-from ..noise.filters import grey_level, smooth
+from ..noise.filters import grain, grey_level, smooth
+from ..noise.level import local_level
 from ..noise.model import NoiseModel, is_white, noise_power
-from ..noise.uneven import local_level
 from ..restore.model import Model
 from ..restore.wiener import refinement
 from ..support.regions import Array
@@ -35,6 +35,7 @@ WORTH = 0.004
 USUAL, PULL = (0.7, 0.6), 0.04
 #: Every combination that is tried, of the Wiener stage's two parts and the Gaussian's.
 _PARTS = np.round(np.mgrid[0:1.2:13j, 0:1:11j, 0:0.9:10j].reshape(3, -1), 1)
+_MEAN_WIDTH = 2.0
 _JOB_PIXELS = 45_000
 _MIRRORED = ((True, True),) * 4
 
@@ -83,11 +84,19 @@ class Risk:
         slope = (self._values - model.encode(noisy - step)) * (model.amplitude * self._unit / step)
         gain = noise.gain / self._unit
         variance = np.maximum(gain * self._noisy + (noise.sigma / self._unit) ** 2, 0) * level**2
+        if noise.curve:  # only a line is unbiased at the noisy value, so take the local mean
+            mean = smooth(noisy, (_MEAN_WIDTH,) * 2)
+            deviation = np.sqrt(noise.variance(mean)).astype(noisy.dtype)
+            slope = model.encode(mean + deviation) - model.encode(mean - deviation)
+            slope *= model.amplitude * self._unit / (2 * deviation)
+            variance = (deviation / self._unit * level) ** 2
         # A pixel clipped to the lowest or highest value does not follow its noise.
         # A gain or a spectrum was measured on the clipped background, and allows for that already.
-        variance[noisy == noisy.max()] = 0
-        if not noise.gain and noise.spectrum is None:
-            variance[noisy == noisy.min()] = 0
+        variance[(noisy == noisy.max()) & (not noise.curve)] = 0
+        if not (noise.gain or noise.spectrum or noise.curve) and min(noisy.shape[-2:]) > 2:
+            floor = noisy == noisy.min()
+            shown = np.square(grain(self._noisy))[floor[..., 1:-1, 1:-1]]
+            variance[floor & (shown.sum() < 0.4 * shown.size * variance.mean())] = 0
         self._variance = max(float(np.vdot(counted, variance)), 1e-12)
         self._counted = (counted / self._variance).astype(self._values.dtype)
         self._probe = self._counted * signs * variance * slope / (size * level)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..inputs.settings import Choice, Settings
-from ..noise.estimate import shares_noise
+from ..noise.planes import shares_noise
 from ..support.regions import Array
 from .crops import draw_crops
 from .risk import Risk

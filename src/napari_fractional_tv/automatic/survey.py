@@ -14,8 +14,8 @@ from ..defects.ripple import find_ripple
 from ..defects.streaks import has_streaks
 from ..defects.stripes import has_stripes
 from ..noise.estimate import measure_noise
+from ..noise.level import local_level
 from ..noise.model import NoiseModel, is_noisy
-from ..noise.uneven import local_level
 from ..restore.model import Model
 from ..support.regions import Array
 from .removed import spare_patterns, spare_spots
@@ -48,7 +48,7 @@ def noise_of(sample: Sample) -> NoiseModel:
 
 def survey(sample: Sample, given: NoiseModel | None = None) -> Survey:
     """Find and repair the defects. The noise is measured unless it is `given`."""
-    noise = given or noise_of(sample)
+    noise, measured = given or noise_of(sample), sample
     if not is_noisy(noise) or min(sample.patches.shape[-2:]) < 8:
         return Survey(sample, noise, Defects())
     planes, gaps = _finite(sample.planes(), noise)
@@ -57,17 +57,16 @@ def survey(sample: Sample, given: NoiseModel | None = None) -> Survey:
     defects, periodic = _with_patterns(defects, planes, gaps, noise)
     found, safe = repaired(sample, noise, defects, periodic)
     if periodic and not given:  # it was taken for noise so far, which hid the outliers
-        noise = noise_of(found.sample)
-        if is_noisy(noise):
+        if is_noisy(noise := noise_of(measured := found.sample)):
             defects = _with_outliers(defects, _finite(sample.planes(), noise)[0], noise)
-            if defects != found.defects:
-                found, safe = repaired(sample, noise, defects, periodic)
+        if defects != found.defects:
+            found, safe = repaired(sample, noise, defects, periodic)
     if found.harmful:
         found = replace(repaired(sample, found.noise, safe, periodic)[0], harmful=True)
     if (rest := found.sample).slabs.shape[1] > 2:
         fixed = fixed_deviation(rest.slabs, *rest.far_apart())
         found = replace(found, defects=replace(found.defects, fixed_pattern=fixed))
-    changed = found.repairs != Repairs() and not given
+    changed = not given and rest is not measured and found.repairs != Repairs()
     return replace(found, noise=noise_of(rest) if changed else noise)
 
 

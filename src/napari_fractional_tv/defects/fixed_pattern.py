@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..noise.estimate import plane_correlation
 from ..noise.filters import grain
+from ..noise.planes import plane_correlation
 from ..support.regions import Array
 
 #: The side of the cells in which planes are compared, in pixels.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..noise.filters import grain
 from ..noise.model import NoiseModel
-from ..noise.stabilise import Stabiliser
+from ..noise.stabilise import stabiliser_of
 from ..support.regions import Array
 from .clumps import clump_limit, find_clumps, members_of
 from .neighbours import around, median
@@ -82,7 +82,7 @@ def outlier_limits(
     planes: Array, noise: NoiseModel, level: Array | None = None
 ) -> tuple[float, float]:
     """Return the limits that suit finite planes: for single pixels and rays, and for clumps."""
-    values = Stabiliser(noise).forward(planes[:4, :64])
+    values = stabiliser_of(noise).forward(planes[:4, :64])
     # A noise model that was given may understate the noise.
     understated = float(np.median(np.abs(_bulge(values)))) / 0.754 if level is None else 1.0
     least = round(USUAL_LIMIT * understated, 1) if understated > 1.5 else USUAL_LIMIT
@@ -100,7 +100,7 @@ def outlier_limits(
     # A photograph, or a specimen under large pixels, has true points as sharp as outliers.
     mended = planes.copy()
     mend_outliers(mended, noise, USUAL_LIMIT, clumps, level)
-    fine = np.abs(grain(Stabiliser(noise).forward(mended)))
+    fine = np.abs(grain(stabiliser_of(noise).forward(mended)))
     sharpest = float(np.quantile(fine if level is None else fine / level[..., 1:-1, 1:-1], 0.999))
     limit = max(least, round(3 * sharpest, 1) * (sharpest > 4.2))  # noise gives 3.3
     return limit, max(clumps, limit)
@@ -129,7 +129,7 @@ def _peaks(
     """Return the pixels that are worth a closer look."""
     if min(planes.shape[-2:]) < 5:
         return (np.zeros(0, int),) * planes.ndim
-    bulge = np.abs(_bulge(Stabiliser(noise).forward(planes)))
+    bulge = np.abs(_bulge(stabiliser_of(noise).forward(planes)))
     tall = bulge > 0.85 * limit * (1 if level is None else level)
     return np.unravel_index(np.flatnonzero(tall), planes.shape)
 
@@ -137,7 +137,7 @@ def _peaks(
 def _suspects(
     planes: Array, peaks: tuple[Array, ...], noise: NoiseModel, limit: float, level: Array | None
 ) -> _Suspects | None:
-    stabiliser, where = Stabiliser(noise), _pointed(planes, peaks)
+    stabiliser, where = stabiliser_of(noise), _pointed(planes, peaks)
     if not len(where[0]):
         return None
     own = planes[where].astype(np.float64)

@@ -13,7 +13,7 @@ from scipy import ndimage
 from scipy.fft import fft2, ifft2, next_fast_len, rfft2
 from scipy.special import gammainccinv
 
-from ..noise.filters import smooth
+from ..noise.filters import filled_share, smooth
 from ..support.regions import Array
 
 #: How often a plane of pure noise may show a point.
@@ -42,8 +42,12 @@ def find_points(plane: Array, steady: bool = False) -> Array:
     """
     if min(plane.shape) < 24:
         return np.zeros((0, 2))
-    power = np.abs(rfft2(_normalised(plane)[0] * _taper(plane.shape))) ** 2
-    points = np.concatenate([_points(power, plane.shape, side) for side in _SIDES[: 2 - steady]])
+    values = _normalised(plane)[0]
+    power = np.abs(rfft2(values * _taper(plane.shape))) ** 2
+    filled = float(filled_share(np.diff(values[::2]), 8)[0])
+    points = np.concatenate(
+        [_points(power, plane.shape, side, filled) for side in _SIDES[: 2 - steady]]
+    )
     frequencies = (points / plane.shape + 0.5) % 1 - 0.5
     return frequencies[np.hypot(*(frequencies * plane.shape).T) >= _FEWEST]
 
@@ -55,9 +59,10 @@ def has_fragile_pattern(plane: Array, deviation: float) -> bool:
     return bool(np.std(np.asarray(periodic_part(plane))) < _FAINT * deviation)
 
 
-def _points(power: Array, shape: tuple[int, ...], side: int) -> Array:
+def _points(power: Array, shape: tuple[int, ...], side: int, filled: float) -> Array:
     """Return the indices of the peaks in the means of squares, as a chi-squared test finds them."""
-    limit = gammainccinv(side**2, FALSE_ALARM_RATE / power.size) / side**2
+    freedom = max(side**2 * filled, 1)
+    limit = gammainccinv(freedom, FALSE_ALARM_RATE / power.size) / freedom
     limit *= 1 + 1 / side  # the relative error of the background
     step = side // 3
     means = _box(power, shape, side)[::step, ::step]
@@ -66,11 +71,14 @@ def _points(power: Array, shape: tuple[int, ...], side: int) -> Array:
     nearby = means[around[..., 0] % len(means), around[..., 1].clip(0, means.shape[1] - 1)]
     peaks = peaks[means[tuple(peaks.T)] >= nearby.max(axis=1)]
     # The lines are laid through each square's strongest frequency.
+    if side > _SIDES[0]:  # near Nyquist's frequency, a broad peak is an alias of the specimen
+        peaks = peaks[np.abs((step * peaks / shape + 0.5) % 1 - 0.5).max(axis=1) < 0.4]
     heights, squares = means[tuple(peaks.T)], step * peaks[:, None] + _square(side)
     peaks = squares[np.arange(len(peaks)), _at(power, shape, squares).argmax(axis=1)]
     outwards = ((peaks / shape + 0.5) % 1 - 0.5) * shape
     outwards /= np.maximum(np.hypot(*outwards.T), 1)[:, None]
-    along, floor = np.arange(-5 * side, 5 * side + 1)[:, None], np.zeros(len(peaks))
+    reach = min(5 * side, max(15, min(shape) // 8))
+    along, floor = np.arange(-reach, reach + 1)[:, None], np.zeros(len(peaks))
     for direction in ([0, 1], [1, 0], outwards[:, None], outwards[:, None, ::-1] * [1, -1]):
         places = np.rint(peaks[:, None] + along * direction).astype(int)
         floor = np.maximum(floor, np.median(_at(power, shape, places), axis=1) / np.log(2))

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..noise.level import local_level
 from ..noise.model import NoiseModel
-from ..noise.uneven import local_level
 from ..support.regions import Array
 from ..support.words import figure
 from .kinds import Defects

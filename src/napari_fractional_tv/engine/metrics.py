@@ -29,8 +29,24 @@ def _decibels(signal: float, error: Array) -> float:
 def psnr(estimate: ArrayLike, truth: ArrayLike, *, peak: float | None = None) -> float:
     """Return ``10 log10(peak**2 / mean squared error)`` in dB, over the finite pixels.
 
-    `peak` is by default the largest value of `truth`, as in the paper. Many benchmarks use the
-    range of the type instead: pass ``peak=255`` for those.
+    Parameters
+    ----------
+    estimate, truth
+        Images of one shape.
+    peak
+        By default the largest value of `truth`, as in the paper. Many benchmarks use the range of
+        the type instead: pass ``peak=255`` for those.
+
+    Returns
+    -------
+    float
+        Infinite if the two are equal.
+
+    Examples
+    --------
+    >>> import napari_fractional_tv as ftv
+    >>> ftv.psnr([1, 99], [0, 100])
+    40.0
     """
     a, b = _finite_pairs(estimate, truth)
     return _decibels(
@@ -39,6 +55,23 @@ def psnr(estimate: ArrayLike, truth: ArrayLike, *, peak: float | None = None) ->
 
 
 def snr(estimate: ArrayLike, truth: ArrayLike) -> float:
-    """Return ``10 log10(variance of truth / mean squared error)`` in dB, over the finite pixels."""
+    """Return ``10 log10(variance of truth / mean squared error)`` in dB, over the finite pixels.
+
+    Parameters
+    ----------
+    estimate, truth
+        Images of one shape.
+
+    Returns
+    -------
+    float
+        Infinite if the two are equal.
+
+    Examples
+    --------
+    >>> import napari_fractional_tv as ftv
+    >>> ftv.snr([1, 19], [0, 20])
+    20.0
+    """
     a, b = _finite_pairs(estimate, truth)
     return _decibels(b.var(), a - b)

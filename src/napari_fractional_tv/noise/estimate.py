@@ -1,4 +1,8 @@
-"""A noise model from a noisy sample alone."""
+"""A noise model from a noisy sample alone: the form with the greatest penalised likelihood.
+
+The variance curve always is fitted. A spectrum and a level are added where they earn their penalty.
+``benchmarks/tuning.py noise`` tries each number anew.
+"""
 
 from dataclasses import replace
 from math import sqrt
@@ -8,80 +12,84 @@ import numpy as np
 
 from ..support.regions import Array
 from .blocks import Blocks, cut_blocks
-from .blurred import fit_blurred
-from .filters import grain, grey_level
-from .level import Line, fit_level
-from .model import NoiseModel, noise_power
+from .fit import Fit, fit_form
+from .model import NoiseModel, neighbour_correlation
+from .planes import shares_noise
 from .repeats import without_repeats
-from .spectrum import fit_coloured, neighbour_correlation
-from .tiers import Tiers, fall, rank, typical_power
-from .uneven import local_factors
-from .white import fit_nearly_white
+from .spectrum import Blurred, Free, White
 
 #: The pixels on which the noise is measured. More would not make it noticeably surer.
 _PIXELS = 600_000
-#: Noise counts as shared between planes from this correlation of neighbours on.
-_SHARED = 0.1
+#: What each form must add to the log-likelihood of the mean block. A penalty for the number of
+#: parameters is not enough: the specimen's model is rough, and gains a little in every block.
+BLUR_PENALTY, FREE_PENALTY, LEVEL_PENALTY = 0.25, 0.85, 0.4
+#: What a spectrum must add over all blocks together, which matters in a small image.
+_LEAST_GAIN = 60
+#: A form is not even tried unless the residuals of the simpler one show this much of it.
+LEAST_MISFIT = 0.012
 
 
 def measure_noise(slabs: Array, along_z: bool = True) -> NoiseModel:
     """Estimate the one noise model of float slabs ``(N, planes, Y, X)`` of consecutive planes."""
     slabs = _thinned(slabs)
     if enlarged := without_repeats(slabs):
-        noise, table = measure_noise(enlarged[0], along_z), enlarged[1]
-        return replace(noise, spectrum=_rounded(table), correlation=neighbour_correlation(table))
-    blocks, changes, shared = cut_blocks(slabs), None, False
-    if blocks is None:
+        return _with_spectrum(measure_noise(enlarged[0], along_z), enlarged[1])
+    if (blocks := cut_blocks(slabs) or cut_blocks(slabs, 4)) is None:
         return NoiseModel()
-    if slabs.shape[1] > 1 and min(slabs.shape[2:]) >= 8:
-        shared = shares_noise(slabs)
-        if not shared:
+    if blocks.shape != (1, 8, 8):
+        return _model(blocks, fit_form(blocks, White))
+    changes = None
+    if slabs.shape[1] > 1:
+        if not shares_noise(slabs):
             slabs, changes, blocks = _by_differences(slabs, blocks)
-    colour = _first_colour(blocks)
-    line = fit_level(blocks, colour, guessed=True)
-    if len(blocks.mean) < 50 or len(colour) < 15:
-        return _model(blocks, line)
-
-    tiers = rank(blocks, line.at(blocks.mean))
-    white = fit_nearly_white(blocks, tiers)
-    depth = min(8, slabs.shape[1]) if shared and along_z else 1
-    # Lone photons flicker too, but are white.
-    counted = blocks.flickers.any() and line.gain * blocks.unit > 0.5 * grey_level(slabs)
-    if (not white.fits and not counted) or depth > 1:
-        coloured = _blurred(blocks, tiers) if depth == 1 else None
-        # Differences between planes may show the spectrum better than any model.
-        if coloured is None or changes is not None:
-            coloured = _coloured(slabs, changes, depth, blocks, line) or coloured
-        if coloured is not None:
-            return _with_evenness(coloured, blocks)
-    if np.ptp(colour):
-        line = fit_level(blocks, np.ones_like(colour))
-        white = fit_nearly_white(blocks, rank(blocks, line.at(blocks.mean)))
-    noise = _model(blocks, line, white.factor, correlation=white.correlation)
-    return _with_evenness(noise, blocks)
+        elif along_z and (deep := cut_blocks(slabs, 8, min(8, slabs.shape[1]))):
+            return _model(deep, fit_form(deep, Free))
+    best = _best_form(blocks, without_specimen=changes is not None)
+    if isinstance(best.spectrum, Free):  # its low frequencies matter most, and need larger blocks
+        large = cut_blocks(slabs, 16, 1, changes)
+        if large and len(large.mean) > 100:
+            return _model(large, fit_form(large, Free, best.level is not None))
+    return _model(blocks, best)
 
 
-def shares_noise(slabs: Array) -> bool:
-    """Tell whether consecutive planes share their noise, as interpolated or copied ones do.
+def _best_form(blocks: Blocks, without_specimen: bool) -> Fit:
+    """Start from white, even noise, and try each richer form that the residuals speak for."""
+    least = _LEAST_GAIN * blocks.overlap / len(blocks.mean)
+    penalties = {White: 0.0, Blurred: max(BLUR_PENALTY, least), Free: max(FREE_PENALTY, 2 * least)}
 
-    The sharp detail of a still scene repeats too, but as much in planes that are far apart.
+    def penalty(fit: Fit) -> float:
+        # A coloured grain that is louder in some places is what a texture is, so it counts twice.
+        own = penalties[type(fit.spectrum)]
+        return own if fit.level is None else 2 * own + max(LEVEL_PENALTY, least / 4)
+
+    def better(old: Fit, new: Fit) -> Fit:
+        if not without_specimen and _is_texture(new, blocks):
+            return old
+        return new if new.gain_over(old) > penalty(new) - penalty(old) else old
+
+    best = fit_form(blocks, White)
+    if best.level_misfit > LEAST_MISFIT:
+        best = better(best, fit_form(blocks, White, uneven=True))
+    if best.spectrum_misfit > LEAST_MISFIT:
+        best = better(best, blurred := fit_form(blocks, Blurred))
+        if blurred.spectrum_misfit > LEAST_MISFIT / 2:
+            best = better(best, fit_form(blocks, Free))
+        if not isinstance(best.spectrum, White) and best.level_misfit > LEAST_MISFIT:
+            best = better(best, fit_form(blocks, type(best.spectrum), uneven=True))
+    return best
+
+
+def _is_texture(fit: Fit, blocks: Blocks) -> bool:
+    """Tell whether a spectrum is a steep hill on a white floor, and that floor is not rounding.
+
+    What smooths noise damps its finest grain too. A smooth texture stands on the detector's noise.
     """
-    near = plane_correlation(slabs, 1)
-    if near < _SHARED or near > 0.97:
-        return near > _SHARED
-    return near > (
-        0.5 if slabs.shape[1] < 3 else _SHARED + plane_correlation(slabs, slabs.shape[1] - 1)
+    low, middle, high, highest = (
+        fit.spectrum.power[(a <= 8 * blocks.radius) & (8 * blocks.radius < b)].mean()
+        for a, b in ((2, 3), (4, 5), (5.5, 7), (7.5, 12))
     )
-
-
-def plane_correlation(slabs: Array, lag: int) -> float:
-    """Return the correlation of the finest grain, which is noise, between planes `lag` apart."""
-    fine = grain(slabs[..., : max(8, 2**17 // slabs[..., 0, :].size), :])
-    signs = np.nan_to_num(np.sign(fine))  # they stand outliers and uneven noise
-    first, second = signs[:, lag:], signs[:, :-lag]
-    counted = sqrt(np.count_nonzero(first) * np.count_nonzero(second))
-    agreement = float(np.vdot(first, second)) / max(counted, 1)
-    return float(np.sin(np.pi / 2 * agreement)) if abs(agreement) * sqrt(counted) > 8 else 0.0
+    floor = highest * np.mean(fit.curve.at(blocks.mean))
+    return bool(low > 3 * middle and high < 2.5 * highest and floor > 3 * blocks.rounding)
 
 
 def _thinned(slabs: Array) -> Array:
@@ -96,93 +104,46 @@ def _thinned(slabs: Array) -> Array:
 def _by_differences(slabs: Array, blocks: Blocks) -> tuple[Array, Array | None, Blocks]:
     """Take the power from differences between planes, if the specimen cancels in them."""
     changes = np.diff(slabs, axis=1) / sqrt(2)
-    cancelled = cut_blocks(slabs[:, 1:], changes=changes)
-    if cancelled is not None:
-        coarse = blocks.radius < 0.3
+    if (cancelled := cut_blocks(slabs[:, 1:], changes=changes)) is not None:
         before, after = (
-            typical_power(b.power)[coarse].sum() * b.unit**2 for b in (blocks, cancelled)
+            np.median(b.power[:, b.radius < 0.3].sum(axis=1)) * b.unit**2
+            for b in (blocks, cancelled)
         )
         if after < before:
             return slabs[:, 1:], changes, cancelled
     return slabs, None, blocks
 
 
-def _first_colour(blocks: Blocks) -> Array:
-    """Return a colour to start from: white, unless the blocks' power falls steeply."""
-    typical = typical_power(blocks.power).astype(np.float64)
-    if len(typical) < 15 or fall(typical, blocks.radius) < 8:
-        return np.ones_like(typical)
-    return typical / typical.mean()
-
-
-def _blurred(blocks: Blocks, tiers: Tiers) -> NoiseModel | None:
-    """Fit a blur of white noise, the line under it, and the blur again."""
-    if min(blocks.shape[1:]) < 8 or (first := fit_blurred(blocks, tiers)) is None:
-        return None
-    line = fit_level(blocks, first.colour, guessed=True)
-    if (blurred := fit_blurred(blocks, rank(blocks, line.at(blocks.mean)))) is None:
-        return None
-    noise = _model(
-        blocks, line, blurred.factor, correlation=blurred.correlation, decay=blurred.decay
-    )
-    return replace(noise, spectrum=_rounded(noise_power(noise, (16, 16))[None]))
-
-
-def _coloured(
-    slabs: Array, changes: Array | None, depth: int, small: Blocks, line: Line
-) -> NoiseModel | None:
-    """Measure the spectrum on larger blocks, the line under it, and the spectrum again."""
-    flickers = small.flickers.mean() > 0.3
-    large = cut_blocks(slabs, 16, depth, changes, flickering=flickers)
-    if large is None or len(large.mean) < 40 or min(large.shape[1:]) < 16:
-        return None
-    if flickers:  # at lower frequencies the specimen hides so faint a noise
-        line = fit_level(small, np.ones(small.power.shape[1]))
-    means = (large.origin + large.mean * large.unit - small.origin) / small.unit
-    for again in (True, False):
-        variance = line.at(means) * (small.unit / large.unit) ** 2
-        between = rank(small, line.at(small.mean)).flat
-        coloured = fit_coloured(large, variance, between, model_free=changes is not None)
-        table = coloured.table / coloured.table.mean()
-        noise = _model(small, line, coloured.table.mean(), spectrum=_rounded(table))
-        if again and not flickers:
-            line = fit_level(
-                small, noise_power(noise, small.shape[1:]).ravel()[1:], coloured.crowded
-            )
-    if not coloured.is_noise((grey_level(slabs) / large.unit) ** 2 / 12 / variance.mean()):
-        return None
-    return replace(noise, correlation=neighbour_correlation(table))
-
-
-def _rounded(table: Array) -> Any:
-    """Two digits are all that is known, and keep a settings file short."""
-    rounded = np.reshape([float(f"{max(power, 1e-4):.2g}") for power in table.ravel()], table.shape)
-    return rounded if len(table) > 1 else rounded[0]
-
-
-def _model(blocks: Blocks, line: Line, factor: float = 1.0, **colour: Any) -> NoiseModel:
-    return NoiseModel(
-        sigma=sqrt(factor * line.base) * blocks.unit,
-        gain=factor * line.gain * blocks.unit,
-        offset=blocks.origin + line.dark * blocks.unit if line.gain else 0.0,
-        **colour,
-    )
-
-
-def _with_evenness(noise: NoiseModel, blocks: Blocks) -> NoiseModel:
-    """Mark noise that changes from place to place, and scale it to its mean."""
-    factors = local_factors(noise, blocks)
-    if factors is None:
+def _model(blocks: Blocks, fit: Fit) -> NoiseModel:
+    """Return a fit in the image's own units, with a spectrum and a level of 1 on average."""
+    knots, variances = blocks.origin + blocks.unit * fit.curve.knots, fit.curve.variances
+    if fit.level is not None:  # the places disagree, and the line must put none near no noise
+        variances = fit.level.mean() * np.maximum(
+            variances, 0.15 * fit.curve.at(blocks.mean).mean()
+        )
+    variances = np.maximum(variances, 0) * fit.spectrum.power.mean() * blocks.unit**2
+    noise = NoiseModel(sigma=sqrt(variances[0]), uneven=fit.level is not None)
+    if len(knots) > 2:
+        noise = replace(
+            noise, curve=tuple(zip(knots.tolist(), _rounded(variances, 3), strict=True))
+        )
+    elif len(knots) == 2:
+        gain = (variances[1] - variances[0]) / (knots[1] - knots[0])
+        noise = replace(noise, gain=max(gain, 0), offset=knots[0])
+    if isinstance(fit.spectrum, White):
         return noise
-    # The line was fitted to places that disagree, and must not put any of them near no noise.
-    levels = blocks.origin + blocks.unit * blocks.mean
-    darkest, usual = float(np.quantile(levels, 0.01)), float(levels.mean())
-    variance = float(factors.mean() * noise.variance(levels).mean())
-    base = variance * float(
-        np.clip(noise.variance(darkest) / noise.variance(levels).mean(), 0.15, 1)
-    )
-    gain = (variance - base) / (usual - darkest) if noise.gain and usual > darkest else 0.0
-    return replace(noise, sigma=sqrt(base), gain=gain, offset=darkest * bool(gain), uneven=True)
+    return _with_spectrum(noise, fit.spectrum.table())
+
+
+def _with_spectrum(noise: NoiseModel, table: Array) -> NoiseModel:
+    """Two digits are all that is known, and keep a settings file short."""
+    table = table / table.mean()
+    rounded = _rounded(np.maximum(table if len(table) > 1 else table[0], 1e-4), 2)
+    return replace(noise, spectrum=rounded, correlation=neighbour_correlation(table))
+
+
+def _rounded(values: Array, digits: int) -> Any:
+    return np.reshape([float(f"{v:.{digits}g}") for v in values.ravel()], values.shape).tolist()
 
 
 def rough_sigma(planes: Array) -> float:

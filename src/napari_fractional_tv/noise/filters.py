@@ -1,10 +1,11 @@
 """Gaussian smoothing and the cosine basis, quick on batches of small arrays."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 from scipy.fft import dct
+from scipy.linalg import toeplitz
 from scipy.ndimage import gaussian_filter1d
 
 from ..engine.derivative import AxisMatrix
@@ -18,6 +19,18 @@ _DENSE_UP_TO = 300
 def cosines(n: int) -> Array:
     """Return the orthonormal cosine basis, a row per frequency."""
     return dct(np.eye(n), axis=0, norm="ortho")
+
+
+def in_cosines(correlation: Array) -> Array:
+    """Return the power at each cosine frequency of a row with this correlation at each lag."""
+    basis = cosines(len(correlation))
+    return np.diag(basis @ toeplitz(correlation) @ basis.T)
+
+
+def block_spectrum(shape: tuple[int, ...], width: float) -> Array:
+    """Return the flat cosine spectrum of blocks of white noise that a Gaussian has blurred."""
+    along = (in_cosines(np.exp(-((np.arange(n) / (2 * width)) ** 2))) for n in shape)
+    return np.maximum(reduce(np.multiply.outer, along).ravel(), 0)
 
 
 def gaussian_response(n: int, width: float) -> Array:
@@ -41,6 +54,18 @@ def smooth(values: Array, widths: Sequence[float]) -> Array:
         else:
             values = gaussian_filter1d(values, width, axis, truncate=3)
     return values
+
+
+def filled_share(planes: Array, cell: int) -> Array:
+    """Return the share of each plane that its power fills: the participation ratio of its cells.
+
+    A spectrum's neighbouring frequencies are independent only as far as this is 1.
+    """
+    down, across = (n // cell for n in planes.shape[-2:])
+    power = np.square(planes[..., : down * cell, : across * cell])
+    power = power.reshape(-1, down, cell, across * cell).sum(axis=2, dtype=np.float64)
+    power = power.reshape(len(power), -1, cell).sum(axis=2) + 1e-100
+    return power.mean(axis=1) ** 2 / np.square(power).mean(axis=1)
 
 
 def grey_level(pixels: Array) -> float:

@@ -51,6 +51,10 @@ class NoiseModel:
     uneven
         Whether the variance has a factor that changes from place to place or plane to plane.
         It is 1 on average, and is measured on each image as that is denoised.
+    curve
+        A variance that bends or falls, in place of the line: (intensity, variance) pairs, joined
+        by straight lines and level beyond them. `sigma`, `gain` and `offset` then describe its
+        dark end.
     """
 
     sigma: float = 0.0
@@ -61,6 +65,7 @@ class NoiseModel:
     white: float = 0.0
     spectrum: tuple[Any, ...] | None = None
     uneven: bool = False
+    curve: tuple[tuple[float, float], ...] | None = None
 
     def __post_init__(self) -> None:
         given = self.correlation
@@ -82,9 +87,16 @@ class NoiseModel:
             spectrum=None if self.spectrum is None else _table(self.spectrum),
             uneven=switch("uneven", self.uneven),
         )
+        if self.curve is not None:
+            curve = _curve(self.curve)
+            (dark, base), (next_knot, next_variance) = curve[:2]
+            gain = max((next_variance - base) / (next_knot - dark), 0.0)
+            vars(self).update(curve=curve, sigma=base**0.5, gain=gain, offset=dark)
 
     def variance(self, intensity: ArrayLike) -> Array:
         """Return the variance of the noise at each true intensity."""
+        if self.curve:
+            return np.asarray(np.interp(np.asarray(intensity, float), *np.transpose(self.curve)))
         light = np.asarray(intensity, np.float64) - self.offset
         light = light if self.gain else np.zeros_like(light)  # also at an infinite pixel
         return np.maximum(self.gain * light + self.sigma * self.sigma, 0)
@@ -95,7 +107,10 @@ class NoiseModel:
         return float(np.sqrt(self.variance(values.mean(dtype=np.float64)))) if values.size else 0.0
 
     def __str__(self) -> str:
-        if self.gain:
+        if self.curve:
+            low, high = (figure(f(v for _, v in self.curve) ** 0.5, 2) for f in (min, max))
+            text = f"Noise of \N{PLUS-MINUS SIGN} {low} to {high}, depending on the brightness"
+        elif self.gain:
             # The dark level is told as finely as the noise lets it be known.
             step = max(self.sigma, self.gain)
             dark = round(self.offset, 1 - floor(log10(step)))
@@ -134,6 +149,20 @@ def _table(value: Any) -> tuple[Any, ...]:
     return nested(table)
 
 
+def _curve(value: Any) -> tuple[tuple[float, float], ...]:
+    try:
+        knots, variances = np.array(value, np.float64).T
+        rising = len(knots) > 1 and knots.ndim == 1 and np.all(np.diff(knots) > 0)
+    except (ValueError, TypeError, OverflowError):
+        rising = False
+    if not (rising and np.isfinite([knots, variances]).all() and variances.min() > 0):
+        raise ValueError(
+            "curve must be two or more (intensity, variance) pairs, with rising intensities and "
+            f"variances above 0, not {quoted(value)}."
+        )
+    return tuple(zip(knots.tolist(), variances.tolist(), strict=True))
+
+
 def is_noisy(noise: NoiseModel) -> bool:
     """Tell whether there is any noise at all."""
     return bool(noise.sigma or noise.gain)
@@ -158,6 +187,18 @@ def noise_power(noise: NoiseModel, shape: tuple[int, ...]) -> Array:
         own = neighbour / (1 - noise.white) if neighbour else 0.0
         power = np.multiply.outer(power, _axis_spectrum(n, own, noise.decay))
     return noise.white + (1 - noise.white) * power
+
+
+def neighbour_correlation(table: Array) -> tuple[float, float]:
+    """Return the correlation between neighbours along Y and X, of a spectrum over (Z, Y, X)."""
+
+    def along(profile: Array) -> float:
+        # The trapezoid rule, with the last entry standing in for Nyquist's frequency.
+        power = np.append(profile, profile[-1])
+        cosine = np.trapezoid(power * np.cos(np.linspace(0, np.pi, len(power))))
+        return round(float(np.clip(cosine / np.trapezoid(power), 0, 0.99)), 3)
+
+    return along(table.mean(axis=(0, 2))), along(table.mean(axis=(0, 1)))
 
 
 def resampled(table: Array, shape: tuple[int, ...]) -> Array:

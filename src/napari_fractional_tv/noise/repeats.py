@@ -1,10 +1,9 @@
 """Images that were enlarged by repeating their pixels."""
 
 import numpy as np
-from scipy.linalg import toeplitz
 
 from ..support.regions import Array
-from .filters import cosines
+from .filters import in_cosines
 
 _MOST_REPEATS = 8
 
@@ -34,10 +33,12 @@ def without_repeats(slabs: Array) -> tuple[Array, Array] | None:
 
 def _run_starts(slab: Array, axis: int) -> Array:
     lines = np.moveaxis(slab[0], axis, -1)
-    lines = lines[:: max(1, len(lines) // 24)]
-    return np.flatnonzero(np.append(True, (lines[:, 1:] != lines[:, :-1]).any(axis=0)))
+    for step in (max(1, len(lines) // 24), 1):  # a glance clears all but sparse images
+        changed = (np.nan_to_num(np.diff(lines[::step])) != 0).any(axis=0)
+        if changed.mean() > 0.9:
+            break
+    return np.flatnonzero(np.append(True, changed))
 
 
 def _spectrum(factor: float) -> Array:
-    covariance = toeplitz(np.maximum(1 - np.arange(16) / factor, 0))
-    return np.diag(cosines(16) @ covariance @ cosines(16).T)
+    return in_cosines(np.maximum(1 - np.arange(16) / factor, 0))

@@ -1,9 +1,13 @@
-"""Variance stabilisation: a generalised Anscombe transform and its unbiased inverse."""
+"""Variance stabilisation, and its unbiased inverse.
+
+For a line that is the generalised Anscombe transform (Starck, Murtagh and Bijaoui, 1998).
+"""
 
 from functools import cache, cached_property
 from math import sqrt
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import gammaln, ndtr, xlogy
 
 from ..support.regions import Array
@@ -12,6 +16,8 @@ from .model import NoiseModel
 #: Photons added under the root. Anscombe's 3/8 stretches lone photons into spikes that a
 #: variation penalty keeps, which costs up to 0.5 dB below one photon a pixel.
 SOFTNESS = 2.0
+#: A curve is tabled out to this many deviations, and down to this share of its dark end's variance.
+_FAR, _LEAST_SHARE = 1e7, 0.3
 #: The stabilised values at which the bias is tabled. Beyond the last it is constant.
 _TABLE_STEP = 1 / 256
 _TABLE = np.arange(-4, 16, _TABLE_STEP)
@@ -103,3 +109,44 @@ class Stabiliser:
         for _ in range(8):
             value = self.forward(target - self._correction * self.bias(value))
         return float(value[0])
+
+
+class CurveStabiliser(Stabiliser):
+    """Stabilises any variance curve by the integral of 1 / deviation (Bartlett, 1947)."""
+
+    def __init__(self, noise: NoiseModel, correction: float = 1.0) -> None:
+        super().__init__(noise, correction)
+        knots, variances = np.transpose(noise.curve or ())
+        # The deviation is level beyond the knots, so two far points carry the lines on.
+        fine = np.interp(np.linspace(0, len(knots) - 1, 8 * len(knots)), range(len(knots)), knots)
+        self._intensities = np.concatenate([[-_FAR * self.unit], fine, [_FAR * self.unit]])
+        self._intensities[[0, -1]] += knots[[0, -1]]
+        # Where noise dies away, as near saturation, the transform must not grow steep.
+        variance = np.maximum(noise.variance(self._intensities), _LEAST_SHARE * variances[0])
+        self._slopes = (variance + self.softness * noise.gain**2) ** -0.5
+        steps = np.diff(self._intensities) * (self._slopes[1:] + self._slopes[:-1]) / 2
+        self._values = np.concatenate([[-steps[0], 0], np.cumsum(steps[1:])])
+        # To second order, the algebraic inverse lacks a quarter of the curve's slope.
+        self._lack = np.pad(gaussian_filter1d(np.gradient(variance[1:-1], fine), 8) / 4, 1, "edge")
+
+    def forward(self, intensity: Array) -> Array:
+        return _looked_up(intensity, self._intensities, self._values)
+
+    def slope(self, intensity: Array) -> Array:
+        return _looked_up(intensity, self._intensities, self._slopes)
+
+    def bias(self, value: Array) -> Array:
+        return _looked_up(value, self._values, self._lack)
+
+    def inverse(self, value: Array, level: Array | float = 1.0) -> Array:
+        plain = _looked_up(value, self._values, self._intensities)
+        return plain + self._correction * level**2 * self.bias(value)
+
+
+def _looked_up(x: Array, known: Array, values: Array) -> Array:
+    return np.interp(x, known, values).astype(np.result_type(x, np.float32))
+
+
+def stabiliser_of(noise: NoiseModel, correction: float = 1.0) -> Stabiliser:
+    """Return the transform for a noise model. `correction` scales the bias term of its inverse."""
+    return (CurveStabiliser if noise.curve else Stabiliser)(noise, correction)

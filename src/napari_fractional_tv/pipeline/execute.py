@@ -13,8 +13,8 @@ from ..execution.report import Report, summed
 from ..inputs.arrays import check_fits, is_lazy, output_dtype
 from ..inputs.settings import Settings
 from ..inputs.source import Source, check_image
+from ..noise.level import local_level
 from ..noise.model import NoiseModel
-from ..noise.uneven import local_level
 from ..restore.reach import halo_of
 from ..restore.wiener import DEPTH
 from ..support.regions import Array, Region, relative, shape_of, whole

@@ -29,7 +29,9 @@ class FirstReleaseModel(Model):
 
     @cached_property
     def stabiliser(self) -> Stabiliser:
-        return _RootStabiliser(self.noise, self.correction) if self.noise else super().stabiliser
+        if self.noise and not self.noise.curve:
+            return _RootStabiliser(self.noise, self.correction)
+        return super().stabiliser
 
     @property
     def _border_factor(self) -> float:

@@ -12,7 +12,7 @@ from ..engine.derivative import Derivative, Mirrored
 from ..engine.problem import Problem
 from ..engine.solvers import Solution, Solver, SplitBregman, minimise
 from ..noise.model import NoiseModel, noise_unit
-from ..noise.stabilise import Stabiliser
+from ..noise.stabilise import Stabiliser, stabiliser_of
 from ..support.regions import Array
 from ..support.work import Work
 from .adaptive import Adaptation, adaptation
@@ -108,7 +108,7 @@ class Model:
     @cached_property
     def stabiliser(self) -> Stabiliser:
         """The transform behind `encode`."""
-        return Stabiliser(self.noise or NoiseModel(sigma=self.unit), self.correction)
+        return stabiliser_of(self.noise or NoiseModel(sigma=self.unit), self.correction)
 
     @cached_property
     def amplitude(self) -> float:

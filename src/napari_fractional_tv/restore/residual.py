@@ -10,7 +10,7 @@ from scipy.special import chdtri
 
 from ..defects.periodic import shrinkage
 from ..engine.derivative import AxisMatrix
-from ..noise.filters import cosines, smooth
+from ..noise.filters import cosines, filled_share, smooth
 from ..support.regions import Array
 from .model import Model
 
@@ -71,10 +71,7 @@ def _waves(noisy: Array, removed: Array) -> Array | None:
     )
     power = np.square(_filtered(planes, 0))
     own, beside = _filtered(power, _WAVE), _greatest_beside(_filtered(power, _BESIDE))
-    # Where the noise fills a part of the plane only, neighbouring frequencies are alike.
-    local = np.square(lost[:, : height // 8 * 8, : width // 8 * 8])
-    local = local.reshape(len(lost), -1, 8, width // 8, 8).sum(axis=2).sum(axis=-1) + 1e-9
-    freedom = _WAVE**2 * local.mean(axis=(1, 2)) ** 2 / np.square(local).mean(axis=(1, 2))
+    freedom = _WAVE**2 * filled_share(lost, 8)
     limits = chdtri(freedom, FALSE_ALARM_RATE / (height * width)) / freedom
     standing = own > limits.astype(np.float32)[:, None, None] * beside + 1e-9
     standing[:, : height // _SLOWEST + 1, : width // _SLOWEST + 1] = False
