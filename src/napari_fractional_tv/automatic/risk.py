@@ -80,7 +80,7 @@ class Risk:
         signs = _probe(noisy.shape, noise)
         self._perturbed = self._values + size / model.amplitude * level * signs
         # Photons come whole, so Stein's derivative becomes the step down by one photon.
-        step = max(noise.gain, 0.1 * self._unit)
+        step = np.maximum(noise.gain * level**2, 0.1 * self._unit, dtype=noisy.dtype)
         slope = (self._values - model.encode(noisy - step)) * (model.amplitude * self._unit / step)
         gain = noise.gain / self._unit
         variance = np.maximum(gain * self._noisy + (noise.sigma / self._unit) ** 2, 0) * level**2

@@ -13,8 +13,9 @@ from ..support.regions import Array
 
 #: The least relative error of a bin's variance: no detector follows a model more closely.
 MODEL_ERROR = 0.05
-#: What a line, a parabola and a polygon must save in deviance. Chance saves as much once in 200.
-LINE_PENALTY, PARABOLA_PENALTY, POLYGON_PENALTY = 8.0, 14.0, 30.0
+#: What a line, a parabola and a polygon must save in deviance. Chance saves the first once in 200.
+#: The others are dear, since only a line has an exact inverse and an exact risk estimate.
+LINE_PENALTY, PARABOLA_PENALTY, POLYGON_PENALTY = 8.0, 30.0, 70.0
 #: A polygon has a corner at each bin whose relative error is under this.
 _SURE = 0.3
 

@@ -22,11 +22,13 @@ from .spectrum import Blurred, Free, White
 _PIXELS = 600_000
 #: What each form must add to the log-likelihood of the mean block. A penalty for the number of
 #: parameters is not enough: the specimen's model is rough, and gains a little in every block.
-BLUR_PENALTY, FREE_PENALTY, LEVEL_PENALTY = 0.25, 0.85, 0.4
+BLUR_PENALTY, FREE_PENALTY, LEVEL_PENALTY = 0.25, 1.5, 0.4
 #: What a spectrum must add over all blocks together, which matters in a small image.
 _LEAST_GAIN = 60
 #: A form is not even tried unless the residuals of the simpler one show this much of it.
 LEAST_MISFIT = 0.012
+#: A form that leaves more than this has gained from the specimen, and not from the noise.
+MOST_MISFIT = 0.06
 
 
 def measure_noise(slabs: Array, along_z: bool = True) -> NoiseModel:
@@ -38,6 +40,9 @@ def measure_noise(slabs: Array, along_z: bool = True) -> NoiseModel:
         return NoiseModel()
     if blocks.shape != (1, 8, 8):
         return _model(blocks, fit_form(blocks, White))
+    if (table := _flicker(blocks)) is not None:
+        noise = replace(_model(blocks, fit_form(blocks, White)), curve=None)
+        return _with_spectrum(replace(noise, sigma=sqrt(table.mean())), table)
     changes = None
     if slabs.shape[1] > 1:
         if not shares_noise(slabs):
@@ -63,7 +68,8 @@ def _best_form(blocks: Blocks, without_specimen: bool) -> Fit:
         return own if fit.level is None else 2 * own + max(LEVEL_PENALTY, least / 4)
 
     def better(old: Fit, new: Fit) -> Fit:
-        if not without_specimen and _is_texture(new, blocks):
+        misfits = not isinstance(new.spectrum, Free) and new.spectrum_misfit > MOST_MISFIT
+        if misfits or (not without_specimen and _is_texture(new, blocks)):
             return old
         return new if new.gain_over(old) > penalty(new) - penalty(old) else old
 
@@ -77,6 +83,22 @@ def _best_form(blocks: Blocks, without_specimen: bool) -> Fit:
         if not isinstance(best.spectrum, White) and best.level_misfit > LEAST_MISFIT:
             best = better(best, fit_form(blocks, type(best.spectrum), uneven=True))
     return best
+
+
+def _flicker(blocks: Blocks) -> Array | None:
+    """Return the power in a quantisation-limited image, which flickers between two grey levels.
+
+    Such noise comes and goes with the rounding, so it is not what all blocks share but their mean.
+    Lone photons flicker too, but their variance is their mean.
+    """
+    grey, variance = sqrt(12 * blocks.rounding), blocks.power.mean(axis=1)
+    flickering = variance < 0.3 * grey**2
+    counted = variance[flickering].sum() > 0.75 * grey * np.abs(blocks.mean[flickering]).sum()
+    if flickering.mean() < 0.3 or counted or np.ptp(blocks.mean) < 4 * grey:
+        return None
+    table = blocks.power[flickering].mean(axis=0, dtype=np.float64).reshape(blocks.shape)
+    table[0, 0, 0] = table[0, :2, :2].max()
+    return table * blocks.unit**2
 
 
 def _is_texture(fit: Fit, blocks: Blocks) -> bool:

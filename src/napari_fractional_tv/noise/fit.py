@@ -22,11 +22,11 @@ from .spectrum import Free, Spectrum
 ROUNDS = 6
 #: The share of what is put down to the specimen that may be noise all the same, and the share that
 #: is given back to the shape of the curve: photon noise is loudest just where a bright spot is.
-LEAKAGE, GIVEN_BACK = 0.5, 0.7
+LEAKAGE, GIVEN_BACK = 0.5, 0.6
 #: A block's level is that of the blocks within this many of it.
 _REACH = 2
-#: In a stack, a level must move the middle frequencies by this part of what it moves the finest.
-ALIKE = 0.6
+#: What a level may move the middle frequencies by, over the finest: in a stack, and anywhere.
+LEAST_ALIKE, MOST_ALIKE = 0.6, 1.1
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,10 @@ def fit_form(blocks: Blocks, form: type[Spectrum], uneven: bool = False) -> Fit:
     """Fit the curve, a spectrum of the given form and, if the noise is `uneven`, a level."""
     mixture, spectrum = Mixture(blocks), form.start(blocks)
     bins, curve, level = _start(blocks, spectrum.power, uneven)
-    # A level or a free spectrum leaves too little to tell how the curve bends.
-    free = form is Free
-    may_bend, given_back = not (uneven or free), GIVEN_BACK / (1 + free)
+    # A level or a free spectrum leaves too little to tell how the curve bends. And noise under a
+    # grey level comes and goes with the rounding.
+    free, quantised = form is Free, curve.at(blocks.mean).mean() < 3 * blocks.rounding
+    may_bend, given_back = not (uneven or free or quantised), GIVEN_BACK / (1 + free)
     for done in range(ROUNDS + 1):
         variance = curve.at(blocks.mean)
         seen = mixture.weigh(variance * level, spectrum.power)
@@ -125,20 +126,20 @@ def _level(blocks: Blocks, ratio: Array, weight: Array) -> Array:
 
 
 def _level_misfit(blocks: Blocks, spectrum: Array, variance: Array) -> float:
-    """Return the covariance of the logarithm of the noise's power between neighbouring blocks."""
+    """Return the covariance of the logarithm of the noise's power between neighbouring blocks.
 
-    def logarithm(power: Array) -> Array:
-        return np.log(np.clip(50 * power / variance, 1, 2500))
-
-    fine = logarithm(_fine(blocks, spectrum))
+    A level moves all frequencies alike. Texture moves the middle ones more than the finest, and
+    the interpolation of a stack's planes moves them less.
+    """
+    band = (blocks.radius > 0.2) & (blocks.radius < 0.5)
+    if not band.any():
+        return 0.0
+    fine, middle = (
+        np.log(np.maximum(50 * power / variance, 1))
+        for power in (_fine(blocks, spectrum), _in_band(blocks, spectrum, band))
+    )
     count = blocks.around(np.ones_like(fine), _REACH)
     beside = (blocks.around(fine, _REACH) + 0.1 * fine.mean()) / (count + 0.1)
-    beside -= beside.mean()
-    if blocks.grid[1] > 1:  # interpolation damps the finest grain alone, by plane
-        band = (blocks.radius > 0.2) & (blocks.radius < 0.5)
-        if (
-            band.any()
-            and logarithm(_in_band(blocks, spectrum, band)) @ beside < ALIKE * fine @ beside
-        ):
-            return 0.0
-    return float(np.mean(fine * beside))
+    fine, middle = (np.mean(own * (beside - beside.mean())) for own in (fine, middle))
+    least = LEAST_ALIKE if blocks.grid[1] > 1 else -np.inf
+    return float(fine) if least * fine < middle < MOST_ALIKE * fine else 0.0

@@ -35,7 +35,7 @@ def _run_starts(slab: Array, axis: int) -> Array:
     lines = np.moveaxis(slab[0], axis, -1)
     for step in (max(1, len(lines) // 24), 1):  # a glance clears all but sparse images
         changed = (np.nan_to_num(np.diff(lines[::step])) != 0).any(axis=0)
-        if changed.mean() > 0.9:
+        if changed.sum() >= 0.9 * changed.size:
             break
     return np.flatnonzero(np.append(True, changed))
 

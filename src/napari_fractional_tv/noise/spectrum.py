@@ -5,7 +5,7 @@ given the score and the Fisher information of the spectrum's logarithm at each f
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache, reduce
+from functools import lru_cache
 from itertools import combinations
 from typing import TypeAlias
 
@@ -26,6 +26,8 @@ _DECAY = 1.97
 SMOOTHNESS, KINK = 8.0, 0.1
 #: Its further weights: on being no product of one course for each axis, and in a volume.
 SEPARABILITY, IN_VOLUMES = 30.0, 3.0
+#: What the lowest frequencies of a large block count in a plane. In a volume it is nothing.
+LOWEST_TRUST = 0.2
 #: The lowest frequencies of calm blocks still hold shading. They start at most this much higher.
 _MOST_RISE = 1.6
 
@@ -101,7 +103,8 @@ class Free:
     def improved(self, score: Array, information: Array) -> "Free":
         differences, logarithm = _differences(self.shape), np.log(self.power)
         if len(score) > 64:  # no block this large is free of the specimen at its lowest frequencies
-            seen = np.linalg.norm(np.indices(self.shape), axis=0).ravel() > 1.5
+            lowest = np.linalg.norm(np.indices(self.shape), axis=0).ravel() < 1.5
+            seen = np.where(lowest, LOWEST_TRUST * (self.shape[0] == 1), 1)
             score, information = score * seen, information * seen
         weights = SMOOTHNESS / np.hypot(1, differences @ logarithm / KINK)
         weights *= IN_VOLUMES if self.shape[0] > 1 else 1
@@ -124,8 +127,8 @@ def _differences(shape: tuple[int, ...]) -> sparse.csr_array:
     firsts = [np.diff(np.eye(n), 1, 0) * n / 8 * SEPARABILITY**0.5 for n in shape]
     terms = [{axis: thirds[axis]} for axis in range(3)]
     terms += [{a: firsts[a], b: firsts[b]} for a, b in combinations(range(3), 2)]
-    rows = [reduce(np.kron, [own.get(k, np.eye(n)) for k, n in enumerate(shape)]) for own in terms]
-    return sparse.csr_array(np.vstack(rows))
+    factors = [[own.get(k, np.eye(n)) for k, n in enumerate(shape)] for own in terms]
+    return sparse.csr_array(np.vstack([np.kron(z, np.kron(y, x)) for z, y, x in factors]))
 
 
 def _calm_spectrum(blocks: Blocks) -> Array:
@@ -134,7 +137,7 @@ def _calm_spectrum(blocks: Blocks) -> Array:
     coarse = np.log(blocks.power.sum(axis=1) / fine + 1e-9)
     busy = (0.3 * coarse + blocks.around(coarse, 1)) / (0.3 + blocks.around(1 + 0 * coarse, 1))
     calm = np.argsort(busy)[: max(8, len(busy) // 4)]
-    spectrum = np.mean(blocks.power[calm] / fine[calm, None], axis=0, dtype=np.float64)
+    spectrum = (1 / fine[calm]).astype(np.float64) @ blocks.power[calm]
     radius = np.linalg.norm(blocks.frequency, axis=0)
     slow = radius < 0.2
     spectrum[0] = spectrum[slow].max()
