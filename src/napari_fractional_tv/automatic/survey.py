@@ -21,10 +21,12 @@ from ..support.regions import Array
 from .removed import spare_patterns, spare_spots
 from .sampling import Sample, spread
 
-#: The pixels in which lines are looked for, and that are mended at a time.
+#: The pixels in which patterns are looked for, and that are mended at a time.
 _PIXELS = 300_000
-#: The most planes that are searched for a periodic pattern.
-_PLANES = 16
+#: The most planes in which patterns are looked for.
+_PLANES = 5
+#: Outliers in this share of the pixels, or a pattern of this share of the noise, do not sway it.
+_FEW, _SLIGHT = 1e-4, 0.07
 
 
 @dataclass(frozen=True)
@@ -48,63 +50,64 @@ def noise_of(sample: Sample) -> NoiseModel:
 
 def survey(sample: Sample, given: NoiseModel | None = None) -> Survey:
     """Find and repair the defects. The noise is measured unless it is `given`."""
-    noise, measured = given or noise_of(sample), sample
+    noise = given or noise_of(sample)
     if not is_noisy(noise) or min(sample.patches.shape[-2:]) < 8:
         return Survey(sample, noise, Defects())
     planes, gaps = _finite(sample.planes(), noise)
-    defects = _with_outliers(Defects(), planes, noise)
-    mend(planes, noise, defects)
+    defects, spotted = _with_outliers(Defects(), planes, noise)
+    few = spread(len(planes), int(np.clip(_PIXELS // planes[0].size, 3, _PLANES)))
+    planes, gaps = planes[few], None if gaps is None else gaps[few]
+    if spotted:
+        mend(planes, noise, defects)
     defects, periodic = _with_patterns(defects, planes, gaps, noise)
-    found, safe = repaired(sample, noise, defects, periodic)
-    if periodic and not given:  # it was taken for noise so far, which hid the outliers
-        if is_noisy(noise := noise_of(measured := found.sample)):
-            defects = _with_outliers(defects, _finite(sample.planes(), noise)[0], noise)
-        if defects != found.defects:
+    found = Survey(sample, noise, defects)
+    if spotted or periodic or has_lines(defects):
+        found, safe = repaired(sample, noise, defects, periodic)
+        if not given and _sways(found):
+            noise = noise_of(found.sample)
+        if periodic and is_noisy(noise) and noise != found.noise:  # the pattern hid the outliers
+            defects = _with_outliers(defects, _finite(sample.planes(), noise)[0], noise)[0]
             found, safe = repaired(sample, noise, defects, periodic)
-    if found.harmful:
-        found = replace(repaired(sample, found.noise, safe, periodic)[0], harmful=True)
+        if found.harmful:
+            found = replace(repaired(sample, found.noise, safe, periodic)[0], harmful=True)
+            noise = given or noise_of(found.sample)
     if (rest := found.sample).slabs.shape[1] > 2:
         fixed = fixed_deviation(rest.slabs, *rest.far_apart())
         found = replace(found, defects=replace(found.defects, fixed_pattern=fixed))
-    changed = not given and rest is not measured and found.repairs != Repairs()
-    return replace(found, noise=noise_of(rest) if changed else noise)
+    return replace(found, noise=noise)
 
 
-def _with_outliers(defects: Defects, planes: Array, noise: NoiseModel) -> Defects:
-    single, clumps = outlier_limits(
-        planes, noise, local_level(planes, noise) if noise.uneven else None
-    )
-    return replace(defects, outlier_limit=single, clump_limit=clumps)
+def _sways(found: Survey) -> bool:
+    """Tell whether what was repaired was enough to have swayed the noise that was measured."""
+    slight = _SLIGHT * found.noise.typical(found.sample.planes(0)[:, ::8])
+    many = found.repairs.replaced > _FEW * found.sample.patches.size
+    return many or max(found.repairs.sizes.values(), default=0) > slight
+
+
+def _with_outliers(defects: Defects, planes: Array, noise: NoiseModel) -> tuple[Defects, bool]:
+    level = local_level(planes, noise) if noise.uneven else None
+    single, clumps, spotted = outlier_limits(planes, noise, level)
+    return replace(defects, outlier_limit=single, clump_limit=clumps), spotted
 
 
 def _with_patterns(
     defects: Defects, planes: Array, gaps: Array | None, noise: NoiseModel
 ) -> tuple[Defects, bool]:
     """Look for ripple, a periodic pattern, stripes and streaks, each in what those before left."""
-    chosen = spread(len(planes), max(3, _PIXELS // planes[0].size))
-    along_x = round(find_ripple(planes[chosen]), 5)  # a slanted wave shows along both axes
-    ripple = (0.0 if along_x else round(find_ripple(planes[chosen].mT), 5), along_x)
 
-    def less(which: list[int], defects: Defects, periodic: bool = False) -> Array:
-        rest = planes[which]
-        for k, plane in zip(which, rest, strict=True):
-            take_patterns(
-                plane, defects, "keep" if periodic else None, None if gaps is None else gaps[k]
-            )
-        return rest
+    def take(found: Defects, periodic: bool = False) -> None:
+        for k, plane in enumerate(planes):
+            take_patterns(plane, found, periodic, None if gaps is None else gaps[k])
 
-    found = Defects(ripple=ripple)
-    periodic = any(
-        has_fragile_pattern(plane, noise.typical(plane[::8]))
-        for plane in less(spread(len(planes), _PLANES), found)
-    )
-    rest = less(chosen, found, periodic)
-    found = replace(found, columns=has_stripes(rest), rows=has_stripes(rest.mT))
-    if found.columns or found.rows:
-        rest = less(chosen, found, periodic)
-    streaks = (has_streaks(rest.mT), has_streaks(rest))
-    found = replace(defects, ripple=ripple, columns=found.columns, rows=found.rows, streaks=streaks)
-    return found, periodic
+    along_x = round(find_ripple(planes), 5)  # a slanted wave shows along both axes
+    ripple = (0.0 if along_x else round(find_ripple(planes.mT), 5), along_x)
+    take(Defects(ripple=ripple))
+    periodic = any(has_fragile_pattern(plane, noise.typical(plane[::8])) for plane in planes)
+    take(Defects(), periodic)
+    columns, rows = has_stripes(planes), has_stripes(planes.mT)
+    take(Defects(columns=columns, rows=rows))
+    streaks = (has_streaks(planes.mT), has_streaks(planes))
+    return replace(defects, ripple=ripple, columns=columns, rows=rows, streaks=streaks), periodic
 
 
 def repaired(
@@ -121,9 +124,7 @@ def repaired(
     repairs, safe = Repairs(int(outliers.sum())), spare_spots(defects, raw, planes, outliers)
     first: dict[str, Array] = {}
     for k, plane in enumerate(planes if periodic or has_lines(defects) else ()):
-        patterns = take_patterns(
-            plane, defects, "keep" if periodic else None, None if gaps is None else gaps[k]
-        )
+        patterns = take_patterns(plane, defects, periodic, None if gaps is None else gaps[k])
         repairs, first = repairs + Repairs.of(patterns), first or patterns
     safe = spare_patterns(safe, first)
     if gaps is not None:

@@ -21,6 +21,7 @@ _SQUARE = np.indices((6, 6)).reshape(2, -1) - 2
 _DISTANCES = np.abs(_SQUARE - 0.5)
 _OWN = _SQUARE[:, _DISTANCES.max(axis=0) < 1]
 _BESIDE = _SQUARE[:, _DISTANCES.sum(axis=0) == 2]
+_CORNERS = 4 * _OWN - 2
 _BEYOND = _SQUARE[:, _DISTANCES.max(axis=0) > 2]
 
 
@@ -38,10 +39,18 @@ class Clumps:
 
 
 def find_clumps(
-    planes: Array, peaks: tuple[Array, ...], noise: NoiseModel, level: Array | None
-) -> Clumps:
-    """Look at the four squares that hold each of the `peaks`."""
-    *leading, y, x = (np.repeat(index, 4) for index in peaks)
+    planes: Array,
+    peaks: tuple[Array, ...],
+    noise: NoiseModel,
+    level: Array | None,
+    limit: float = _LIMITS[0],
+) -> Clumps | None:
+    """Look at the four squares that hold each of the `peaks`, if it may be above `limit`."""
+    ground = median(around(planes, peaks, _CORNERS))
+    least = 0.5 * limit * np.sqrt(noise.variance(ground)) * (1 if level is None else level[peaks])
+    if not (tall := np.abs(planes[peaks] - ground) > least).any():
+        return None
+    *leading, y, x = (np.repeat(index[tall], 4) for index in peaks)
     y, x = (
         np.clip(index - np.resize(step, len(index)), 0, n - 2)
         for index, step, n in zip((y, x), _OWN, planes.shape[-2:], strict=True)
@@ -71,8 +80,10 @@ def find_clumps(
     return Clumps(where, members[keep], expected[keep], height[keep], spill[keep])
 
 
-def clump_limit(found: Clumps) -> float:
+def clump_limit(found: Clumps | None) -> float:
     """Return the least height above which the clumps, taken together, spill nothing (a z-test)."""
+    if found is None:
+        return USUAL_LIMIT
     for limit in _LIMITS:
         tall = found.height > limit
         spill, count = found.spill[tall].sum(), tall.sum()

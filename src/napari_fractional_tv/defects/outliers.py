@@ -61,8 +61,8 @@ def mend_outliers(
     """
     mended, running = np.zeros(planes.shape, bool), np.ones(len(planes), bool)
     peaks = _peaks(planes, noise, min(limit, clumps or limit), level)
-    if clumps and len(peaks[0]):
-        where, expected = members_of(find_clumps(planes, peaks, noise, level), clumps)
+    if clumps and (squares := find_clumps(planes, peaks, noise, level, clumps)):
+        where, expected = members_of(squares, clumps)
         planes[where], mended[where] = expected, True
     for again in range(4):  # the middle of a ray shows once its ends are gone
         peaks = _peaks(planes, noise, limit, level) if again else peaks
@@ -80,30 +80,31 @@ def mend_outliers(
 
 def outlier_limits(
     planes: Array, noise: NoiseModel, level: Array | None = None
-) -> tuple[float, float]:
-    """Return the limits that suit finite planes: for single pixels and rays, and for clumps."""
+) -> tuple[float, float, bool]:
+    """Return the limits that suit finite planes, for pixels and for clumps, and if any may pass."""
     values = stabiliser_of(noise).forward(planes[:4, :64])
     # A noise model that was given may understate the noise.
     understated = float(np.median(np.abs(_bulge(values)))) / 0.754 if level is None else 1.0
     least = round(USUAL_LIMIT * understated, 1) if understated > 1.5 else USUAL_LIMIT
     peaks = _peaks(planes, noise, 4.5, level)
-    clumps = clump_limit(find_clumps(planes, peaks, noise, level))
+    clumps = clump_limit(squares := find_clumps(planes, peaks, noise, level))
+    clumped = squares is not None and bool(np.any(squares.height > clumps))
     if (found := _suspects(planes, peaks, noise, 4.5, level)) is None:
-        return least, clumps
+        return least, clumps, clumped
     # Beside an outlier the neighbours lie below the background half of the time, and beside a
     # real spot hardly ever.
     outliers = 2 * np.count_nonzero(found.neighbours[:, _SIDES].mean(axis=1) < 0)
     if least == USUAL_LIMIT and outliers > max(8 + 1.5e-4 * planes.size, 0.4 * len(found.height)):
-        return LOW_LIMIT, clumps
+        return LOW_LIMIT, clumps, True
     if not _unphysical(found, False).any():
-        return least, clumps
+        return least, clumps, clumped
     # A photograph, or a specimen under large pixels, has true points as sharp as outliers.
     mended = planes.copy()
     mend_outliers(mended, noise, USUAL_LIMIT, clumps, level)
     fine = np.abs(grain(stabiliser_of(noise).forward(mended)))
     sharpest = float(np.quantile(fine if level is None else fine / level[..., 1:-1, 1:-1], 0.999))
     limit = max(least, round(3 * sharpest, 1) * (sharpest > 4.2))  # noise gives 3.3
-    return limit, max(clumps, limit)
+    return limit, max(clumps, limit), True
 
 
 def _unphysical(found: _Suspects, common: bool) -> Array:

@@ -69,12 +69,12 @@ def mend(
 
 
 def take_patterns(
-    plane: Array, defects: Defects, periodic: str | None, gaps: Array | None = None
+    plane: Array, defects: Defects, periodic: bool, gaps: Array | None = None, steady: bool = False
 ) -> dict[str, Array]:
     """Subtract the patterns of a plane without outliers, in place, and return them by kind.
 
-    Ripple goes first, for it can pass for a periodic pattern, which `periodic` says to "keep"
-    or "remove". Stripes go after, for a grating can pass for
+    Ripple goes first, for it can pass for a `periodic` pattern, of which only the `steady` part
+    may be wanted. Stripes go after, for a grating can pass for
     them.
     """
     patterns: dict[str, Array] = {}
@@ -88,7 +88,7 @@ def take_patterns(
         take("ripple", ripple_of(plane.T[None], along_y)[0].T)
     if along_x := defects.ripple[1]:
         take("ripple", ripple_of(plane[None], along_x)[0])
-    if periodic and (pattern := periodic_part(plane, gaps, periodic == "remove")) is not None:
+    if periodic and (pattern := periodic_part(plane, gaps, steady)) is not None:
         take(PERIODIC, pattern)
     if defects.columns:
         take("columns", column_offsets(plane[None])[0])

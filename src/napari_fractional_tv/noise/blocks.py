@@ -11,7 +11,7 @@ from ..support.regions import Array
 from .filters import cosines, grey_level
 
 #: The pixels in all blocks together. They overlap in a small image, and lie apart in a large one.
-_FEWEST, _MOST = 60_000, 270_000
+_FEWEST, _MOST = 60_000, 150_000
 #: A block is piecewise constant if this share of its pixels equal their neighbour.
 _FLAT = 0.6
 #: Lone photons light at least this share of the blocks. Fewer points are markers.

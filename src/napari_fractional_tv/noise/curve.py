@@ -89,7 +89,7 @@ def _robust_fit(design: Array, variance: Array, error: Array) -> tuple[Array, fl
     """Fit by reweighted least squares on relative residuals, with a Cauchy loss."""
     usual = np.sort(variance)[len(variance) // 2]
     expected, trust = np.maximum(variance, 0.2 * usual), np.ones_like(variance)
-    for _ in range(5):
+    for _ in range(4):
         normal = design.T * (trust / (error * expected) ** 2)
         square = normal @ design
         solution = np.linalg.solve(square + 1e-12 * np.diag(square.diagonal()), normal @ variance)

@@ -18,8 +18,8 @@ from .curve import Bins, Curve, fit_curve
 from .mixture import Evidence, Mixture
 from .spectrum import Free, Spectrum
 
-#: The fit has settled by then.
-ROUNDS = 6
+#: The most rounds, and the gain in a block's log-likelihood below which the fit has settled.
+ROUNDS, SETTLED = 6, 0.01
 #: The share of what is put down to the specimen that may be noise all the same, and the share that
 #: is given back to the shape of the curve: photon noise is loudest just where a bright spot is.
 LEAKAGE, GIVEN_BACK = 0.5, 0.6
@@ -57,10 +57,12 @@ def fit_form(blocks: Blocks, form: type[Spectrum], uneven: bool = False) -> Fit:
     # grey level comes and goes with the rounding.
     free, quantised = form is Free, curve.at(blocks.mean).mean() < 3 * blocks.rounding
     may_bend, given_back = not (uneven or free or quantised), GIVEN_BACK / (1 + free)
+    likelihood = -np.inf
     for done in range(ROUNDS + 1):
         variance = curve.at(blocks.mean)
         seen = mixture.weigh(variance * level, spectrum.power)
-        if done == ROUNDS:
+        last, likelihood = likelihood, seen.likelihood.mean()
+        if done == ROUNDS or (done > 2 and abs(likelihood - last) < SETTLED):
             break
         curve = fit_curve(bins, *_binned(blocks, bins, seen, curve, given_back), may_bend)
         if uneven:

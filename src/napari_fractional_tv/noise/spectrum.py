@@ -5,7 +5,7 @@ given the score and the Fisher information of the spectrum's logarithm at each f
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations
 from typing import TypeAlias
 
@@ -59,7 +59,7 @@ class Blurred:
         correlation = neighbour_correlation(_calm_spectrum(blocks).reshape(blocks.shape))
         return cls(blocks.shape, np.array([0, *np.minimum(correlation, _MOST_CORRELATION)]))
 
-    @property
+    @cached_property
     def power(self) -> Array:
         return self._on(self.shape[1:]).ravel()
 

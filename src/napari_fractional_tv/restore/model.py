@@ -157,7 +157,8 @@ class Model:
             base = base + (values - base).mean(axis=tuple(range(1, values.ndim)), keepdims=True)
         noisy = values - base
         # float32 has digits enough unless a hot pixel or a huge range dwarfs the noise.
-        sizes = np.abs(noisy).reshape(len(noisy), -1).max(axis=1)
+        flat = noisy.reshape(len(noisy), -1)
+        sizes = np.maximum(flat.max(axis=1), -flat.min(axis=1))
         wide = (sizes > 2e4 * min(self.sigma, self.weight)) | self._exacting
         image, parts = np.empty_like(values), []
         for dtype, which in (("f4", ~wide), ("f8", wide)):  # each tile as if it were alone

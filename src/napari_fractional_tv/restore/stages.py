@@ -77,7 +77,8 @@ def measure_patterns(pixels: Array, place: Region, model: Model) -> tuple[Array,
     ready = repair(pixels.reshape(1, *pixels.shape[-2:]), model, fixed, None)
     gaps = None if ready.gaps is None else ready.gaps[0]
     defects = model.defects or Defects()
-    patterns = take_patterns(ready.intensities[0], defects, model.periodic, gaps)
+    steady = model.periodic == "remove"
+    patterns = take_patterns(ready.intensities[0], defects, bool(model.periodic), gaps, steady)
     both = np.zeros((2, *pixels.shape), np.float32)
     for kind, pattern in patterns.items():
         both[int(kind == PERIODIC)] += pattern
@@ -89,9 +90,10 @@ def denoise_batch(tiles: Tiles, model: Model) -> Work[Denoised]:
     ready = repair(tiles.pixels, model, tiles.offsets, tiles.periodic)
     image, solution = ready.intensities, Solution(ready.intensities, True, np.zeros((0, 2)))
     if not model.only_repairs:
-        solution = yield from _restored(model.encode(image), tiles, model, ready.level)
+        values = model.encode(image)
+        solution = yield from _restored(values, tiles, model, ready.level)
         image = model.decode(solution.image, ready.level)
-        give_back(ready.intensities, image, model, ready.level)
+        give_back(ready.intensities, values, image, model, ready.level)
     if tiles.periodic is not None and model.periodic == "keep":
         image += tiles.periodic
     untouched, replaced = ready.gaps, ready.outliers
