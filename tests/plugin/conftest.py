@@ -154,7 +154,7 @@ def on_canvas(viewer, until):
     """Return the plugin's text on the canvas, once it has caught up."""
 
     def read():
-        until(lambda: not lazy_view_of(viewer).task.running and not overlay_of(viewer).task.running)
+        until(lambda: not lazy_view_of(viewer).task.running and not overlay_of(viewer).busy)
         overlay = viewer.canvas.overlays[OVERLAY]
         return overlay.text if overlay.visible else ""
 

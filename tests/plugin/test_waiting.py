@@ -8,19 +8,21 @@ import dask.array as da
 import napari
 import numpy as np
 import pytest
+from napari.qt.threading import FunctionWorker
+from qtpy.QtCore import QThreadPool
 from qtpy.QtWidgets import QApplication, QLabel, QPushButton
 
 import napari_fractional_tv as ftv
 from napari_fractional_tv.plugin.compute import plans, slabs
-from napari_fractional_tv.plugin.compute.background import time_left
+from napari_fractional_tv.plugin.compute.background import Task, time_left
 from napari_fractional_tv.plugin.overlay import captions
 from napari_fractional_tv.plugin.overlay.text import OVERLAY
 from napari_fractional_tv.plugin.results import lazy_view
-from napari_fractional_tv.support.work import finish
+from napari_fractional_tv.support.work import finish, in_turn
 
 
 def idle():
-    return not any(thread.name == "fractional-tv-task" for thread in threading.enumerate())
+    return not FunctionWorker._worker_set
 
 
 def activities(text):
@@ -111,6 +113,19 @@ def test_progress_and_time_left_are_shown(endless, viewer, dock, press, until, s
     assert widget.bar.progress.value > 0 and widget.preview.state.value == ""
 
 
+def test_no_job_waits_for_long_ones(until, qapp):
+    long = [Task() for _ in range(QThreadPool.globalInstance().maxThreadCount() + 1)]
+    for task in long:
+        task.start(creeping(), print)
+    short, results = Task(), []
+    short.start(in_turn([]), results.append)
+    until(lambda: results == [[]])
+    assert all(task.running for task in long)
+    for task in long:
+        task.cancel()
+    until(idle)
+
+
 def test_time_left_goes_by_the_recent_rate():
     assert time_left([(0, 0), (1, 0.5), (11, 0.6)]) == "40 s left"
     assert time_left([(0, 0), (1, 0), (7, 0.01)]) == "10 min left"
@@ -161,7 +176,7 @@ def test_a_long_solve_leaves_the_window_alive(
     go, compute = threading.Event(), slabs.compute_region
 
     def only_when_let(*arguments):
-        assert threading.current_thread().name == "fractional-tv-task"
+        assert threading.current_thread() is not threading.main_thread()
         while not go.wait(0.01):
             yield 0.0
         return (yield from compute(*arguments))

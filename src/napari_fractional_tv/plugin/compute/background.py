@@ -1,27 +1,30 @@
-"""Runs work off the GUI thread.
+"""Runs work off the GUI thread, in napari's workers.
 
-The thread never touches Qt or a layer: a timer polls it. So a widget or a viewer can go away
-at any moment, and all that follows is that the work is cancelled.
+The work never touches Qt or a layer. So a widget or a viewer can go away at any moment, and all
+that follows is that the work is cancelled.
 """
 
 import atexit
-import threading
 import weakref
 from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import partial
 from time import monotonic
 from typing import Any
 
+from napari.qt.threading import FunctionWorker
 from napari.utils import cancelable_progress
 from napari.utils.notifications import show_error
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QThreadPool, QTimer
+from superqt.utils import qdebounced, qthrottled
 
 from ...files.formats import one_line
-from ...support.work import Work
+from ...support.work import Work, finish
 
-#: Seconds between reports. Each repaint takes a core from the work where OpenGL is emulated.
-_REPORT_EVERY = 0.5
-_live: "weakref.WeakSet[_Job]" = weakref.WeakSet()
+#: Milliseconds between reports. Each repaint takes a core from the work where OpenGL is emulated.
+_REPORT_EVERY = 500
+atexit.register(FunctionWorker.await_workers, 5000)  # cancelled work removes its partial files
 
 
 def as_text(words: str) -> str:
@@ -48,44 +51,67 @@ def time_left(history: Sequence[tuple[float, float]]) -> str:
     return f"{seconds / 60:.0f} min left" if seconds < 5400 else f"{seconds / 3600:.1f} h left"
 
 
-class _Job(threading.Thread):
+class Pause:
+    """Gathers a burst of requests into one call, which follows after some milliseconds."""
+
+    def __init__(
+        self, call: Callable[[], object], milliseconds: int, parent: Any = None, calm: bool = False
+    ) -> None:
+        """If it is to wait for `calm`, each request starts the pause anew."""
+        self._call = call
+        #: Whether a call is yet to come.
+        self.pending = False
+        gather = qdebounced if calm else qthrottled
+        self._later = gather(self._end, milliseconds, leading=False, parent=parent)
+
+    def request(self) -> None:
+        """Ask for the call."""
+        self.pending = True
+        self._later()
+
+    def cancel(self) -> None:
+        """Forget the requests so far."""
+        self.pending = False
+
+    def _end(self) -> None:
+        if self.pending:
+            self.pending = False
+            self._call()
+
+
+class _Job:
     def __init__(self, work: Work[Any]) -> None:
-        super().__init__(name="fractional-tv-task", daemon=True)
-        self._work = work
-        self.cancelled = threading.Event()
+        self.worker = FunctionWorker(self._run, work)
         self.done = 0.0
         self.result: Any = None
         self.error: Exception | None = None
         #: For the GUI thread alone: what it has reported, and its bar in napari's activity dock.
         self.history = [(monotonic(), 0.0)]
         self.activity: Any = None
-        _live.add(self)
 
-    def run(self) -> None:
+    def _run(self, work: Work[Any]) -> None:
+        pool = QThreadPool.globalInstance()
+        pool.releaseThread()  # the pool has one for each core, and no job may wait for a long one
         try:
-            while not self.cancelled.is_set():
-                self.done = max(self.done, next(self._work))
-            self._work.close()
-        except StopIteration as stop:
-            self.result = stop.value
+            self._advance(0.0)
+            self.result = finish(work, self._advance)
         except Exception as error:  # shown to the user by the GUI thread
             self.error = error
+        finally:
+            pool.reserveThread()
+
+    def _advance(self, done: float) -> None:
+        if self.worker.abort_requested:
+            raise CancelledError
+        self.done = max(self.done, done)
 
     def end(self) -> None:
         """Stop at the next yield, and leave the activity dock."""
-        self.cancelled.set()
+        self.worker.quit()
         activity, self.activity = self.activity, None
         if activity is not None:
             with suppress(RuntimeError):  # the window has been closed
                 activity.close()
-
-
-@atexit.register
-def _stop_all() -> None:
-    """Let cancelled work remove its partial files before Python ends."""
-    for job in list(_live):
-        job.cancelled.set()
-        job.join(5)
 
 
 class Task:
@@ -105,8 +131,8 @@ class Task:
         self._jobs: list[_Job] = []
         self._watch = watch
         self._timer = QTimer(parent)
-        self._timer.setInterval(15)
-        self._timer.timeout.connect(self._poll)
+        self._timer.setInterval(_REPORT_EVERY)
+        self._timer.timeout.connect(self._report)
         jobs = self._jobs
 
         def abandon() -> None:
@@ -138,8 +164,9 @@ class Task:
         """Run `work` in place of whatever is running."""
         self.cancel()
         self._succeed, self._fail = succeed, fail
-        self._jobs.append(_Job(work))
-        self._jobs[0].start()
+        self._jobs.append(job := _Job(work))
+        job.worker.finished.connect(partial(self._deliver, weakref.ref(job)))
+        job.worker.start()
         self._timer.start()
         self._watch(0.0)
 
@@ -150,30 +177,36 @@ class Task:
             self._jobs.pop().end()
             self._watch(None)
 
-    def _poll(self) -> None:
+    def _deliver(self, find_job: Callable[[], _Job | None]) -> None:
+        if (job := find_job()) is None or job not in self._jobs:
+            return
+        result, job.result = job.result, None  # the job lingers until garbage is collected
+        abandoned = job.worker.abort_requested  # napari is quitting
+        self.cancel()
+        try:
+            if job.error is None:
+                self._succeed(result)
+            elif not abandoned:
+                raise job.error
+        except Exception as error:
+            self._fail(error)
+
+    def _report(self) -> None:
         job = self._jobs[0]
         if job.activity is not None and job.activity.is_canceled:
             self.on_cancel()
-        elif not job.is_alive():
-            self.cancel()
-            try:
-                if job.error is not None:
-                    raise job.error
-                self._succeed(job.result)
-            except Exception as error:
-                self._fail(error)
-        elif monotonic() - job.history[-1][0] > _REPORT_EVERY:
-            job.history.append((monotonic(), job.done))
-            self._watch(job.done)
-            if self.title:
-                self._list_as_activity(job)
+            return
+        job.history.append((monotonic(), job.done))
+        self._watch(job.done)
+        if self.title:
+            self._list_as_activity(job)
 
     def _list_as_activity(self, job: _Job) -> None:
         """napari's bars handle pending events as they change, so the job may end in here."""
         if job.activity is None:
             title = as_text(self.title)
             job.activity = cancelable_progress(desc=title, total=100, mininterval=0, miniters=0)
-            if job.cancelled.is_set():
+            if job.worker.abort_requested:
                 job.end()
                 return
         job.activity.bar_format = f"|{time_left(job.history)}"  # what follows a bar is shown

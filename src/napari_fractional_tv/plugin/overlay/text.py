@@ -1,6 +1,5 @@
 """Metrics on the canvas, for the selected results and the slice in view."""
 
-import time
 import weakref
 from typing import Any
 
@@ -9,7 +8,7 @@ from napari.layers import Image
 
 from ...files.formats import one_line
 from ...support.regions import shape_of
-from ...support.work import Work, finish, in_turn
+from ...support.work import finish, in_turn
 from ..layers.ties import current_result, derived, id_of, linked, reference_of, selected_sources
 from ..layers.view import slice_in_view, sliced_by_napari
 from ..layers.watch import watch_of
@@ -34,9 +33,11 @@ class MetricsOverlay:
         self._metrics = ""
         self.task: Any = None
         if hasattr(viewer, "window"):
-            from ..compute.background import Task
+            from ..compute.background import Pause, Task
 
             self.task = Task()
+            # The cores are left to napari while a slider is moving.
+            self._pause = Pause(self._measure, 80, calm=True)
         dims = viewer.dims.events
         selection = viewer.layers.selection.events.changed
         for event in (dims.point, dims.order, dims.ndisplay, selection):
@@ -47,6 +48,11 @@ class MetricsOverlay:
         lazy_view_of(viewer).changed.connect(self._draw)
         self._update()
 
+    @property
+    def busy(self) -> bool:
+        """Whether the text has yet to catch up."""
+        return self.task is not None and (self.task.running or self._pause.pending)
+
     def measure_now(self) -> None:
         """Bring the text up to date before returning, for a script that runs no event loop."""
         self._state = []
@@ -55,25 +61,32 @@ class MetricsOverlay:
     def _update(self, _event: object = None, *, wait: bool = False) -> None:
         if (viewer := self._viewer()) is None or is_rearranging(viewer):
             return
-        results = self._on_show(viewer) if session_of(viewer).switches.get("metrics", True) else []
+        results = self._on_show(viewer)
         state = [_state(viewer, result) for result in results]
         if state == self._state:
             return
         earlier, self._state = self._state, state
-        work = in_turn([caption(viewer, result) for result in results])
         if self.task is not None:
             self.task.cancel()
+            self._pause.cancel()
         if wait or self.task is None:
-            self._show(finish(work))
+            self._show(finish(in_turn([caption(viewer, result) for result in results])))
             return
         if [one[0] for one in state] != [one[0] for one in earlier]:
             self._show([])  # figures of the last slice may linger, but none of another layer
         if results:
-            self.task.start(_after_a_pause(work), self._show, lambda e: self._show([one_line(e)]))
+            self._pause.request()
+
+    def _measure(self) -> None:
+        if (viewer := self._viewer()) is not None:
+            work = in_turn([caption(viewer, result) for result in self._on_show(viewer)])
+            self.task.start(work, self._show, lambda error: self._show([one_line(error)]))
 
     def _on_show(self, viewer: Any) -> list[Image]:
         """Return the visible results of the images that are selected, or were last."""
         self._sources = list(map(id_of, selected_sources(viewer))) or self._sources
+        if not session_of(viewer).switches.get("metrics", True):
+            return []
         sources = [layer for layer in reversed(viewer.layers) if id_of(layer) in self._sources]
         return [
             result
@@ -96,13 +109,6 @@ class MetricsOverlay:
 
 #: Once it has been asked for, it keeps itself up to date.
 overlay_of = one_per_viewer(MetricsOverlay)
-
-
-def _after_a_pause(work: Work[list[str]]) -> Work[list[str]]:
-    """Leave the cores to napari while a slider is moving: the next step cancels this."""
-    time.sleep(0.08)
-    yield 0.0
-    return (yield from work)
 
 
 def _state(viewer: Any, result: Image) -> tuple[Any, ...]:

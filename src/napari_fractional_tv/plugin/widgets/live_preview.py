@@ -5,12 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from magicgui.widgets import CheckBox
-from qtpy.QtCore import QTimer
 
 from ...files.formats import one_line
 from ...inputs.settings import Settings
 from ...support.regions import Region
-from ..compute.background import Task
+from ..compute.background import Pause, Task
 from ..layers.access import PLACE
 from ..layers.geometry import axes_hint, with_spacing
 from ..layers.watch import watch_of
@@ -36,10 +35,7 @@ class LivePreview:
         self.task.on_cancel = self.switch_off
         self.model: Preview | None = None
         self._wanted: tuple[Settings, str, Region] | None = None
-        self._timer = QTimer(panel.native)  # gathers a burst of events into one update
-        self._timer.setSingleShot(True)
-        self._timer.setInterval(20)
-        self._timer.timeout.connect(self._refresh)
+        self._pause = Pause(self._refresh, 20, panel.native)
         viewer, camera, dims = self._viewer, self._viewer.scene.camera, self._viewer.dims.events
         panel.listen(self._on_sliders, dims.point, dims.order, dims.ndisplay)
         panel.listen(self.request, camera.events.center, camera.events.zoom)
@@ -54,7 +50,7 @@ class LivePreview:
     @property
     def busy(self) -> bool:
         """Whether the picture has yet to catch up."""
-        return self.task.running or self._timer.isActive()
+        return self.task.running or self._pause.pending
 
     def switch_off(self) -> None:
         """End the preview."""
@@ -62,8 +58,8 @@ class LivePreview:
 
     def request(self) -> None:
         """Note that something changed."""
-        if self.box.value and not self._timer.isActive():
-            self._timer.start()
+        if self.box.value:
+            self._pause.request()
 
     def _is_of_the_source(self, event: Any) -> bool:
         return self.model is not None and event.source is self.model.source
@@ -90,7 +86,7 @@ class LivePreview:
         model, self.model, self._wanted = self.model, None, None
         if model is not None:
             model.close()
-        self._timer.stop()
+        self._pause.cancel()
         self.state.value = ""
 
     def _refresh(self) -> None:
