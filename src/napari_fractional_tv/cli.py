@@ -129,6 +129,12 @@ def denoise(
     ] = False,
     scheduler: Annotated[str | None, _flag("Run on this dask cluster.", "ADDRESS", None)] = None,
     strength: Annotated[float | None, _flag("Above 1 is smoother; below 1 keeps more.")] = None,
+    t_coupling: Annotated[
+        str | None,
+        _flag(
+            "For movies, auto is Use neighbouring frames. Default: 0, each alone.", "NUMBER|auto"
+        ),
+    ] = None,
     defects: Annotated[
         str | None, _flag("Hot pixels, stripes and the like. Default: remove.", "remove|keep")
     ] = None,
@@ -158,7 +164,6 @@ def denoise(
     ] = None,
     axes: Annotated[str | None, _flag("Letters of TCZYXS. Default: the file's.", "LETTERS")] = None,
     z_coupling: Annotated[str | None, _flag("0 keeps planes apart.", "NUMBER|auto")] = None,
-    t_coupling: Annotated[str | None, _flag("Above 0 mixes time points.", "NUMBER|auto")] = None,
     spacing: Annotated[
         str | None, _flag("As in 0.5,0.1,0.1. Default: the file's.", "STEPS")
     ] = None,

@@ -27,6 +27,9 @@ contributions:
     - id: napari-fractional-tv.sample_stack
       title: Fluorescence stack
       python_name: napari_fractional_tv.plugin.samples:stack
+    - id: napari-fractional-tv.sample_movie
+      title: Calcium movie
+      python_name: napari_fractional_tv.plugin.samples:movie
     - id: napari-fractional-tv.sample_cell
       title: Cell
       python_name: napari_fractional_tv.plugin.samples:cell
@@ -47,4 +50,5 @@ contributions:
     - {key: paraboloid, display_name: Paraboloid, command: napari-fractional-tv.sample_paraboloid}
     - {key: saddle, display_name: Saddle, command: napari-fractional-tv.sample_saddle}
     - {key: stack, display_name: Fluorescence stack (synthetic), command: napari-fractional-tv.sample_stack}
+    - {key: movie, display_name: Calcium movie (synthetic), command: napari-fractional-tv.sample_movie}
     - {key: cell, display_name: Cell, command: napari-fractional-tv.sample_cell}

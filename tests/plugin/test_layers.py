@@ -156,6 +156,7 @@ def test_unsuitable_layers_are_explained(model, noisy):
         ("paraboloid", (256, 256)),
         ("saddle", (256, 256)),
         ("stack", (24, 192, 192)),
+        ("movie", (200, 128, 128)),
         ("cell", (660, 550)),
     ],
 )

@@ -7,6 +7,7 @@ from skimage import data
 
 from ..noise.model import add_noise
 from ..studies import surfaces
+from ..support.regions import Array
 
 LayerData = list[tuple[Any, dict[str, Any], str]]
 
@@ -21,18 +22,34 @@ def saddle() -> LayerData:
     return [(surfaces.saddle().astype(np.float32), {"name": "saddle"}, "image")]
 
 
+def _recorded(photons: Array, **options: Any) -> LayerData:
+    """Return a scene as a camera would record it."""
+    counts = add_noise(4 * photons, sigma=3, gain=4, seed=0) + 100
+    return [(counts.round().astype(np.uint16), options | {"colormap": "green"}, "image")]
+
+
 def stack() -> LayerData:
-    """A dim z-stack, as a camera would record it."""
-    counts = add_noise(4 * surfaces.fluorescence_stack(), sigma=3, gain=4, seed=0) + 100
-    options = {
-        "name": "fluorescence stack",
-        "scale": (0.5, 0.2, 0.2),
-        "units": ("um",) * 3,
-        "axis_labels": ("Z", "Y", "X"),
-        "colormap": "green",
-        "contrast_limits": (90, 300),
-    }
-    return [(counts.round().astype(np.uint16), options, "image")]
+    """A dim z-stack."""
+    return _recorded(
+        surfaces.fluorescence_stack(),
+        name="fluorescence stack",
+        scale=(0.5, 0.2, 0.2),
+        units=("um",) * 3,
+        axis_labels=("Z", "Y", "X"),
+        contrast_limits=(90, 300),
+    )
+
+
+def movie() -> LayerData:
+    """A dim calcium movie, at ten frames a second."""
+    return _recorded(
+        surfaces.calcium_movie(),
+        name="calcium movie",
+        scale=(0.1, 1, 1),
+        units=("s", "um", "um"),
+        axis_labels=("T", "Y", "X"),
+        contrast_limits=(95, 170),
+    )
 
 
 def cell() -> LayerData:

@@ -41,3 +41,20 @@ def fluorescence_stack(shape: tuple[int, int, int] = (24, 192, 192)) -> Array:
         path = (rng.uniform(0.2, 0.8, 3) * shape + np.cumsum(steps / 2, axis=0)).astype(int)
         scene[tuple(path[((path >= 0) & (path < shape)).all(axis=1)].T)] += 130
     return (ndimage.gaussian_filter(scene, (1.2, 1.1, 1.1)) + 0.5).astype(np.float32)
+
+
+def calcium_movie(frames: int = 200, side: int = 128) -> Array:
+    """Return a noise-free movie of neurons that fire now and then, in photons."""
+    rng = np.random.default_rng(2)
+    y, x = np.ogrid[:side, :side]
+    neuropil = ndimage.gaussian_filter(rng.standard_normal((side, side)), 3)
+    movie = np.tile(2 * np.exp(0.25 * neuropil / neuropil.std()), (frames, 1, 1))
+    transient = np.exp(-np.arange(frames) / 6)
+    for cell in np.ndindex(4, 4):
+        cy, cx = (np.add(cell, 0.5) + rng.uniform(-0.25, 0.25, 2)) * side / 4
+        radius = np.hypot(y - cy, x - cx) / (rng.uniform(0.04, 0.055) * side)
+        soma = ndimage.gaussian_filter((radius < 1) - 0.6 * (radius < 0.5), 1)  # a dark nucleus
+        spikes = (rng.random(frames) < 0.03) * rng.uniform(1, 3, frames)
+        activity = np.convolve(spikes, transient)[:frames]
+        movie += rng.uniform(2, 5) * (1 + activity)[:, None, None] * soma
+    return movie.astype(np.float32)

@@ -26,6 +26,8 @@ class _Latest:
     data: Any
     state: tuple[str, int]
     plan: Plan | None = None
+    #: The axes that the plan had to guess.
+    guessed: tuple[int, ...] = ()
 
 
 _latest: "weakref.WeakKeyDictionary[Image, _Latest]" = weakref.WeakKeyDictionary()
@@ -44,7 +46,25 @@ def plan_layer(layer: Image, settings: Settings, afresh: bool = False) -> tuple[
 
 def _plan_and_keep(source: Source, settings: Settings, latest: _Latest) -> Work[Plan]:
     latest.plan = plan = yield from make_plan(source, settings, latest.plan)
+    latest.guessed = source.guessed
     return plan
+
+
+def judged_axes(layer: Image) -> str:
+    """Return `axes_hint`, with what a plan has made of its guesses after a look at the pixels."""
+    hint, latest = axes_hint(layer), _latest.get(layer)
+    if not (latest and latest.plan and latest.state[0] == hint):
+        return hint
+    if latest.data is not levels_of(layer)[0]:
+        return hint
+    taken = latest.plan.layout.axes.lower()
+    return "".join(taken[k] if k in latest.guessed else own for k, own in enumerate(hint))
+
+
+def time_axis(axes: str, shape: tuple[int, ...]) -> int | None:
+    """Return the axis along which frames follow each other, if there are several."""
+    axis = axes.upper().rfind("T")
+    return axis if axis >= 0 and shape[axis] > 1 else None
 
 
 def _fingerprint(array: Any) -> int:

@@ -45,6 +45,11 @@ def repairs(viewer: Any, sources: Sequence[Image]) -> list[str]:
     return _told(viewer, sources, lambda _, after: after.metadata["repairs"])
 
 
+def use_of_time(viewer: Any, sources: Sequence[Image]) -> list[str]:
+    """Return what the other frames have bought each source's preview or result."""
+    return _told(viewer, sources, lambda _, after: after.metadata["plan"].on_time)
+
+
 def _told(
     viewer: Any, sources: Sequence[Image], about: Callable[[Image, Image], Sequence[str]]
 ) -> list[str]:

@@ -68,7 +68,7 @@ class Preview:
         viewer, source = self._viewer, self.source
         wanted = self.withdrawn or self.plan is None or self.plan.settings != plan.settings
         self.plan, self.withdrawn = plan, False
-        told = {"notes": plan.notes, "repairs": plan.repairs}
+        told = {"notes": plan.notes, "repairs": plan.repairs, "plan": plan}
         if self.layer is None:
             drawn_as = drawn_now(viewer, source)
             self.layer = layer_like(source, pixels, "preview", region, drawn_as, metadata=told)

@@ -9,6 +9,7 @@ from psygnal import Signal
 from qtpy.QtWidgets import QFileDialog, QGridLayout, QLabel, QRadioButton, QWidget
 
 from ...inputs.settings import Settings
+from ..compute.plans import judged_axes
 from ..layers.channels import channels_of, has_lost_its_file
 from ..layers.geometry import (
     axes_hint,
@@ -25,7 +26,10 @@ from .settings_form import as_typed, typed_list
 
 _MEANINGS = {
     "Z": ("Depth", "Planes of a z-stack. Each is helped by those above and below."),
-    "T": ("Time", "Frames of a time-lapse. They are kept apart."),
+    "T": (
+        "Time",
+        "Frames of a movie. They are kept apart, unless you tick Use neighbouring frames.",
+    ),
     "C": ("Channels", "Colours or stains. Each is measured and denoised alone."),
 }
 
@@ -40,7 +44,7 @@ class AxesBox:
         self.letters = LineEdit(
             label="Axes",
             tooltip="A letter for each axis: T time, C channel, Z depth, Y and X, S colour. "
-            "Planes along Z help each other; time points and channels stay apart. "
+            "Planes along Z help each other, frames only if you ask, and channels never. "
             "The layer and its other channels remember what you say.",
         )
         self.spacing = LineEdit(
@@ -110,14 +114,15 @@ class AxesBox:
 
     def _refresh(self) -> None:
         layer = self._panel.source
-        hint, shape = ("", ()) if layer is None else (axes_hint(layer), tuple(layer.data.shape))
+        hint, shape = ("", ()) if layer is None else (judged_axes(layer), tuple(layer.data.shape))
         told = layer and told_spacing(layer)
         found = layer and layer_spacing(layer, hint.upper())
         self.locate.native.setVisible(layer is not None and has_lost_its_file(layer))
         if (state := (layer, hint, shape, told, found)) == self._shown:
             return
         self._shown = state
-        guess = "" if hint.isupper() or not hint else ", a guess from the shape"
+        basis = "shape" if layer is None or hint == axes_hint(layer) else "pixels"
+        guess = "" if hint.isupper() or not hint else f", a guess from the {basis}"
         self.letters.native.setPlaceholderText(hint.upper() + guess)
         self.spacing.native.setPlaceholderText(", ".join(f"{step:.4g}" for step in found or ()))
         if not self._typing:

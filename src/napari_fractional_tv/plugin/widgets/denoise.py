@@ -7,6 +7,7 @@ from napari.layers import Image
 
 from ...inputs.settings import Settings
 from ...support.work import in_turn
+from ..compute.plans import judged_axes, time_axis
 from ..compute.runs import Run, run_layer
 from ..layers.geometry import share_axes
 from ..layers.ties import reference_of, selected_sources
@@ -31,6 +32,7 @@ _HELP = f"""\
 5. Click Residual. If you can see the specimen in it, lower Strength. \
 Repairs shows the hot pixels and stripes that were taken out.
 6. Click Save result.
+For a movie, tick Use neighbouring frames. Then tick Trace to check the kinetics.
 For channels in layers of their own, select them all and tick All selected layers; \
 Save all channels then writes one file. Rest the pointer on any control to read what it does."""
 
@@ -85,11 +87,13 @@ class DenoiseWidget(LayerPanel):
         self.session.proposed.connect(self._adopt)
         self.all_selected.changed.connect(self.refresh)
         self.refreshed.connect(self._name_button)
+        self.refreshed.connect(self._offer_frames)
         self.dock.opened.connect(self._on_settings)
         self.dock.closed.connect(self._on_settings)
         self.lay_out(
             group([self.layer, axes.letters]),
             axes.meanings,
+            form.frames,
             axes.locate,
             group([form.strength, form.preset, self.part]),
             form.summary,
@@ -137,6 +141,10 @@ class DenoiseWidget(LayerPanel):
     def _name_button(self) -> None:
         count = len(self._chosen_sources())
         self.run.text = f"Denoise {count} layers" if count > 1 else "Denoise"
+
+    def _offer_frames(self) -> None:
+        times = (time_axis(judged_axes(x), x.data.shape) for x in self._chosen_sources())
+        self.form.offer_frames(any(axis is not None for axis in times))
 
     def _denoise(self) -> None:
         chosen, settings, works = self.chosen_layer(), self._settings(), []

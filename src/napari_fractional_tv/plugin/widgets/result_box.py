@@ -14,7 +14,7 @@ from ..layers.channels import channels_of
 from ..layers.ties import current_result, derived
 from ..results.current import after_of, choose_result, flip, shows_before
 from ..results.export import results_to_save, suggested_path, write_results
-from ..results.findings import cautions, findings, repairs
+from ..results.findings import cautions, findings, repairs, use_of_time
 from ..results.maps import Map, add_map, compute_map
 from .dialogs import ask_to_save
 from .layer_panel import LayerPanel, named
@@ -50,7 +50,7 @@ class ResultBox:
     def __init__(self, panel: LayerPanel, chosen_sources: Callable[[], list[Image]]) -> None:
         self._panel, self._viewer, self._chosen_sources = panel, panel.viewer, chosen_sources
         self._has_key = False
-        self.cautions, self.repairs, self.found = note(), note(), note()
+        self.cautions, self.repairs, self.on_time, self.found = note(), note(), note(), note()
         self.cautions.native.setStyleSheet("border-left: 3px solid #e69f00; padding-left: 4px")
         self.result = ComboBox(
             label="Result",
@@ -83,6 +83,7 @@ class ResultBox:
         self.widgets = group(
             [
                 self.cautions,
+                self.on_time,
                 group([self.result, panel.reference]),
                 row(self.flip, self.metrics),
                 row(self.save, self.save_all),
@@ -114,6 +115,7 @@ class ResultBox:
         self.save_all.native.setVisible(len(self._channels()) > 1)
         write(self.cautions, "\n".join(cautions(viewer, self._pictured())))
         write(self.repairs, "\n".join(repairs(viewer, self._pictured())))
+        write(self.on_time, "\n".join(use_of_time(viewer, self._pictured())))
         write(self.found, findings(current) if current else "")
 
     def _channels(self) -> list[Image]:

@@ -99,8 +99,8 @@ _SETTINGS = {
     ),
     "t_coupling": (
         "Time coupling",
-        "How much the frames before and after help. Above 0, or auto, is cleaner but smears fast"
-        " events.",
+        "0 keeps frames apart, and auto is Use neighbouring frames. A number above 0 smooths "
+        "along time by that much, which smears fast events.",
     ),
     "tol": (
         "Tolerance",
@@ -190,10 +190,7 @@ def _noise_text(noise: Any) -> str:
 
 
 class SettingsForm:
-    """`strength`, `preset`, `exact` and `summary` go in plain view, and `advanced` in a section.
-
-    It has no axes and no spacing, which belong to a layer.
-    """
+    """The controls, for a panel to lay out. Axes and spacing belong to a layer, and have none."""
 
     changed = Signal()
 
@@ -219,12 +216,19 @@ class SettingsForm:
             tooltip="Automatic gives the cleanest picture. For measuring keeps the brightness of "
             "faint spots. The Paper presets are the published model.",
         )
+        self.frames = CheckBox(
+            text="Use neighbouring frames",
+            tooltip="Let what repeats in other frames of a movie help to clean each one. What "
+            "happens in only one frame is kept as far as it stands out of the noise: check the "
+            "kinetics with Trace. Without this, each frame is denoised alone.",
+        )
         self.exact = CheckBox(
             text="Use the loaded values exactly",
             visible=False,
             tooltip="Apply the noise and weight in the settings file instead of measuring.",
         )
         self.summary = note()
+        self._has_time = False
         self._loaded = defaults = Settings()
         self.controls = {
             name: _control(name, words, defaults[name]) for name, words in _SETTINGS.items()
@@ -239,6 +243,7 @@ class SettingsForm:
         self.preset.changed.connect(
             lambda name: self.update(_preset(name) if name in PRESETS else {})
         )
+        self.frames.changed.connect(lambda on: self.update({"t_coupling": "auto" if on else 0}))
         for control in (self.strength, self.exact, self.advanced):
             control.changed.connect(self._on_change)
         self._on_change()
@@ -253,16 +258,28 @@ class SettingsForm:
             if all(now[key] == _shown(value) for key, value in _preset(name).items())
         )
         with self.preset.changed.blocked():
-            self.preset.value = preset = next(fitting, _CUSTOM)
-        # Settings outlive the widget, so none may hide in the closed section.
-        usual = dict(Settings()) | PRESETS.get(preset, {})
+            self.preset.value = next(fitting, _CUSTOM)
+        with self.frames.changed.blocked():
+            self.frames.value = unquoted(now["t_coupling"]) != 0
+        self._summarise()
+        self.changed.emit()
+
+    def offer_frames(self, has_time: bool) -> None:
+        """Show Use neighbouring frames if the image has any."""
+        self.frames.native.setVisible(has_time)
+        self._has_time = has_time
+        self._summarise()
+
+    def _summarise(self) -> None:
+        """Settings outlive the widget, so none may hide in the closed section."""
+        usual = dict(Settings()) | PRESETS.get(self.preset.value, {})
+        usual |= {"t_coupling": "auto"} if self._has_time and self.frames.value else {}
         unusual = [
             f"{control.label} {_ON_OFF.get(control.value, control.value)}"
             for name, control in (self.controls | {"solver": self.solver}).items()
             if control.value != _shown(usual[name])
         ]
         write(self.summary, f"Changed under Advanced: {'; '.join(unusual)}." if unusual else "")
-        self.changed.emit()
 
     def update(self, values: dict[str, Any]) -> None:
         """Set some of the advanced settings, or the strength."""
