@@ -102,6 +102,22 @@ def profile_figure(
     return figure
 
 
+def trace_figure(
+    means: Mapping[str, tuple[Array, Array]], label: str, times: Array, colors: Colors = LIGHT
+) -> Figure:
+    """Plot each area's denoised intensity over its raw one, which is paler."""
+    figure, (axes,) = new_figure(colors=colors)
+    for k, (name, (raw, denoised)) in enumerate(means.items()):
+        colour, alone = _LINES[(k + 1) % 6], len(means) == 1
+        pale = {"color": colors[1], "label": "Raw"} if alone else {"color": colour}
+        axes.plot(times, raw, alpha=0.4, linewidth=0.7, **pale)
+        words = "Denoised" if alone else name if k < len(_LINES) else None
+        axes.plot(times, denoised, color=colour, linewidth=1.2, zorder=3, label=words)
+    axes.set(xlabel=label, ylabel="Intensity")
+    _legend(figure, axes, loc="outside upper center")
+    return figure
+
+
 def picture_figure(images: Mapping[str, Array], limits: tuple[float, float]) -> Figure:
     """Show images side by side on one grey scale."""
     figure, panels = new_figure(1, len(images), (3.2 * len(images), 3.5))

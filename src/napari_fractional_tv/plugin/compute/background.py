@@ -148,6 +148,11 @@ class Task:
         return bool(self._jobs)
 
     @property
+    def is_new(self) -> bool:
+        """Whether the job has only just started, and may be over in a moment."""
+        return self.running and len(self._jobs[0].history) == 1
+
+    @property
     def progress(self) -> str:
         """The share done and the time left, in words."""
         if not self._jobs:

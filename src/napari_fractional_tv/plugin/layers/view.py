@@ -86,6 +86,30 @@ def region_in_view(viewer: Any, layer: Image) -> Region:
     return tuple(region)
 
 
+def pixel_at(viewer: Any, layer: Image, position: Any) -> tuple[int, ...] | None:
+    """Return the index of the layer's pixel at a place on the canvas, in the slice in view."""
+    point = _to_data(layer, position, viewer.dims.units or ())
+    index = [part.start for part in slice_in_view(viewer, layer)[: layer.ndim]]
+    for axis in shown_axes(viewer, layer):
+        index[axis] = round(point[axis])
+    return (
+        tuple(index)
+        if all(0 <= k < n for k, n in zip(index, layer.data.shape, strict=False))
+        else None
+    )
+
+
+def vertices_on(viewer: Any, layer: Image, shapes: Shapes, index: int) -> Array:
+    """Return a shape's vertices in the layer's pixels. The sliders give axes that it lacks."""
+    beyond = max(0, layer.ndim - shapes.ndim)
+    sliders = _to_data(layer, viewer.dims.point, viewer.dims.units or ())
+    points = []
+    for vertex in shapes.data[index]:
+        world = (*viewer.dims.point[: -shapes.ndim], *shapes.data_to_world(vertex))
+        points.append((*sliders[:beyond], *_to_data(layer, world, shapes.units)[beyond:]))
+    return np.array(points)
+
+
 def box_round_shapes(viewer: Any, layer: Image) -> Region:
     """Return the box round the selected shapes, or else all, of the selected or top Shapes layer.
 
@@ -95,11 +119,8 @@ def box_round_shapes(viewer: Any, layer: Image) -> Region:
     if not drawn:
         raise ValueError("No shape is drawn. Add a Shapes layer and draw round the part you want.")
     shapes = max(drawn, key=lambda x: (x in viewer.layers.selection, bool(x.selected_data)))
-    points = []
-    for k in shapes.selected_data or range(len(shapes.data)):
-        for vertex in shapes.data[k]:
-            world = (*viewer.dims.point[: -shapes.ndim], *shapes.data_to_world(vertex))
-            points.append(_to_data(layer, world, shapes.units))
+    chosen = shapes.selected_data or range(len(shapes.data))
+    points = np.concatenate([vertices_on(viewer, layer, shapes, k) for k in chosen])
     # A pixel reaches half a step beyond its index. The rounding drops errors of the transforms.
     low = np.floor(np.round(np.min(points, axis=0), 3) + 0.5).astype(int)
     high = np.maximum(np.ceil(np.round(np.max(points, axis=0), 3) + 0.5).astype(int), low + 1)

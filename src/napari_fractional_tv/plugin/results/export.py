@@ -11,7 +11,7 @@ import numpy as np
 from napari.layers import Image
 
 from ...files.batch import make_record
-from ...files.formats import FORMATS, check_room, files_of, format_of, suffix_of, write
+from ...files.formats import FORMATS, check_room, files_of, format_of, write
 from ...files.jobs import InputGuard
 from ...files.series import FileError, Series
 from ...files.settings_file import to_document
@@ -48,7 +48,7 @@ def _field(result: Image) -> tuple[Any, ...]:
     return result.data.shape, recall(result, "region"), result.metadata["settings"].axes
 
 
-def suggested_path(viewer: Any, results: Sequence[Image]) -> Path:
+def suggested_path(viewer: Any, results: Sequence[Image], ending: str = "") -> Path:
     """Return a free name, in the folder last saved to or else beside the source's file."""
     source = source_of(viewer, results[0])
     opened = path_of(source)
@@ -56,13 +56,13 @@ def suggested_path(viewer: Any, results: Sequence[Image]) -> Path:
     stem = re.sub(r"[^\w.-]+", "_", name.replace(":", "-").replace(" - ", "-")).strip("._-")
     stem = re.sub(r"(\.ome)?\.(tiff?|zarr|png)\b", "", stem)[:150] or "denoised"
     kind = format_of(opened) if opened else None
-    suffix = FORMATS[kind] if kind in ("ome-tiff", "ome-zarr") else ".tif"
+    suffix = ending or (FORMATS[kind] if kind in ("ome-tiff", "ome-zarr") else ".tif")
     near = [session_of(viewer).folder, opened and opened.absolute().parent]
     folder = next((one for one in near if one and one.is_dir()), Path.home())
     path, count = folder / f"{stem}{suffix}", 1
     while path.exists():
         count += 1
-        path = folder / f"{stem}_{count}{suffix_of(path)}"
+        path = folder / f"{stem}_{count}{suffix}"
     return path
 
 

@@ -20,7 +20,7 @@ from ..layers.geometry import for_study
 from ..layers.view import BOX, SLICE, VIEW, WHOLE, middle, part_of, shown_axes, slice_in_view
 from ..results.companions import add_study
 from ..session import current_settings
-from .dialogs import ask_to_save
+from .dialogs import ask_for_csv
 from .docks import open_dock
 from .figure_box import FigureBox
 from .layer_panel import LayerPanel
@@ -204,9 +204,7 @@ class CompareWidget(LayerPanel):
         self.scroll_to(self.profiles)
 
     def _save_csv(self) -> None:
-        path = ask_to_save(
-            self.native, "Save table", {"CSV (*.csv)": ".csv"}, lambda path: path.suffix
-        )
+        path = ask_for_csv(self.native, "Save table")
         if path and self.comparison:
             self.comparison.save_csv(path)
 

@@ -23,6 +23,7 @@ from .panel import group, note, row, section, write
 from .result_box import KEY, ResultBox
 from .settings_files import SettingsFiles
 from .settings_form import SettingsForm
+from .trace_box import TraceBox
 
 _HELP = f"""\
 1. Select an image. If its axes are a guess, click Depth, Time or Channels.
@@ -71,6 +72,7 @@ class DenoiseWidget(LayerPanel):
         )
         self.run.min_height = 30
         self.results = ResultBox(self, self._chosen_sources)
+        self.trace = TraceBox(self)
         self.files = SettingsFiles(self)
         self.help = note()
         write(self.help, "")
@@ -104,6 +106,7 @@ class DenoiseWidget(LayerPanel):
             self.bar,
             self.status,
             self.results.widgets,
+            self.trace.widgets,
             section("Advanced", "The model's own settings. Most images need none.", advanced),
             section("Settings files", "Save, load, or copy as Python.", self.files.widgets),
             row(

@@ -31,3 +31,9 @@ def ask_to_save(
     if path.exists():
         raise ValueError(f"{path.name} already exists. Pick it in the dialog to replace it.")
     return path
+
+
+def ask_for_csv(parent: Any, title: str, suggested: Path | None = None) -> Path | None:
+    """Ask for a table's name. It ends in .csv, so that it can replace no image."""
+    kinds = {"CSV (*.csv)": ".csv"}
+    return ask_to_save(parent, title, kinds, lambda path: path.suffix.lower() == ".csv", suggested)

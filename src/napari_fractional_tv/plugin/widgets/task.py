@@ -1,8 +1,21 @@
-"""The bar that shows a widget's running task."""
+"""The bar that shows a widget's running task, and controls that cannot work for now."""
 
-from magicgui.widgets import Container, ProgressBar, PushButton
+from magicgui.widgets import Container, ProgressBar, PushButton, Widget
 
-from ..compute.background import Task
+from ..compute.background import Task, as_text
+
+
+def allow(control: Widget, unless: str, cause: str = "state") -> None:
+    """Enable a control, `unless` there is a reason against it, which then leads its tooltip.
+
+    Each `cause` has its own say.
+    """
+    reasons = vars(control).setdefault("_reasons", {})
+    tooltip = vars(control).setdefault("_plain_tooltip", control.tooltip)
+    reasons[cause] = unless
+    reason = next(filter(None, reasons.values()), "")
+    control.native.setEnabled(not reason)
+    control.native.setToolTip(f"{as_text(reason)}\n\n{tooltip}" if reason else tooltip)
 
 
 class TaskBar(Container):
@@ -24,4 +37,6 @@ class TaskBar(Container):
         self.progress.value = 0 if done is None else int(100 * done)
         self.progress.native.setFormat(self.task.progress)
         for button in self.buttons:
-            button.enabled = done is None
+            allow(
+                button, "" if done is None else "Wait for the running task, or cancel it.", "task"
+            )

@@ -1,0 +1,63 @@
+"""The pixels of one plane that a point or a drawn shape marks."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Shapes
+from skimage.draw import line, polygon
+
+from ...support.regions import Array, Region, whole
+from .view import shown_axes, vertices_on
+
+
+@dataclass(frozen=True, eq=False)
+class Area:
+    """A box in a layer, and which of its pixels count."""
+
+    name: str
+    box: Region
+    mask: Array
+
+
+def _area(name: str, layer: Image, pixels: Array) -> Area:
+    """`pixels` has a row of indices for each. A colour image's opacity is left out."""
+    low, high = pixels.min(axis=0), pixels.max(axis=0) + 1
+    mask = np.zeros(high - low, bool)
+    mask[tuple((pixels - low).T)] = True
+    box = tuple(map(slice, low.tolist(), high.tolist()))
+    return Area(name, box + whole([3] * layer.rgb), mask[..., None] if layer.rgb else mask)
+
+
+def point_area(name: str, layer: Image, index: tuple[int, ...]) -> Area:
+    """Return one pixel as an area."""
+    return _area(name, layer, np.array([index]))
+
+
+def selected_shapes(viewer: Any) -> list[tuple[Shapes, int]]:
+    """Return the selected shapes of the selected Shapes layers."""
+    layers = [x for x in viewer.layers if isinstance(x, Shapes) and x in viewer.layers.selection]
+    return [(x, k) for x in layers for k in sorted(x.selected_data) if k < len(x.data)]
+
+
+def shape_area(viewer: Any, layer: Image, shapes: Shapes, index: int) -> Area | None:
+    """Return the pixels inside a shape or along a line, unless it misses the layer."""
+    points, kind = vertices_on(viewer, layer, shapes, index), shapes.shape_type[index]
+    shown, size = shown_axes(viewer, layer), np.array(layer.data.shape[: layer.ndim])
+    outline = np.round(points[:, shown], 3)  # without the errors of the transforms
+    if kind == "ellipse":  # its vertices are the corners of its box
+        turn = np.linspace(0, 2 * np.pi, 90)[:, None]
+        across, along = (outline[[1, 3]] - outline[0]) / 2
+        outline = outline.mean(axis=0) + np.cos(turn) * across + np.sin(turn) * along
+    if kind in ("line", "path"):
+        legs = [line(*a, *b) for a, b in pairwise(np.rint(outline).astype(int))]
+        inside = np.concatenate(legs, axis=1).T
+    else:
+        inside = np.transpose(polygon(*outline.T, size[shown]))
+    if not len(inside):  # it lies between the pixels' centres
+        inside = np.rint(outline.mean(axis=0, keepdims=True))
+    pixels = np.tile(np.clip(np.rint(points[0]), 0, size - 1).astype(int), (len(inside), 1))
+    pixels[:, shown] = inside
+    pixels = pixels[((pixels >= 0) & (pixels < size)).all(axis=1)]
+    return _area(f"{shapes.name} {index + 1}", layer, pixels) if len(pixels) else None
