@@ -33,6 +33,23 @@ contributions:
     - id: napari-fractional-tv.sample_cell
       title: Cell
       python_name: napari_fractional_tv.plugin.samples:cell
+    - id: napari-fractional-tv.get_reader
+      title: Open with channels and calibration
+      python_name: napari_fractional_tv.plugin.reader:get_reader
+    - id: napari-fractional-tv.write_images
+      title: Save with channels and calibration
+      python_name: napari_fractional_tv.plugin.writer:write_images
+  readers:
+    - command: napari-fractional-tv.get_reader
+      accepts_directories: true
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.companion.ome", "*.lsm", "*.stk", "*.zarr",
+         "*.czi", "*.nd2", "*.lif", "*.mrc", "*.mrcs", "*.rec", "*.st", "*.ali"]
+  writers:
+    - command: napari-fractional-tv.write_images
+      display_name: with channels and calibration
+      layer_types: ["image+"]
+      filename_extensions: [".tif", ".tiff", ".ome.tif", ".ome.tiff", ".zarr", ".ome.zarr"]
   widgets:
     - {command: napari-fractional-tv.denoise, display_name: Denoise}
     - {command: napari-fractional-tv.add_noise, display_name: Add noise}

@@ -162,6 +162,12 @@ def on_canvas(viewer, until):
 
 
 @pytest.fixture
+def opened(viewer, notices):
+    """Open a file with this plugin's reader."""
+    return lambda path: viewer.open(path, plugin="napari-fractional-tv")
+
+
+@pytest.fixture
 def names(viewer):
     return lambda only_visible=False: [
         layer.name for layer in viewer.layers if layer.visible or not only_visible

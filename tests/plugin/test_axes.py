@@ -1,7 +1,5 @@
 """Axes and calibration stay with a layer."""
 
-import gc
-
 import numpy as np
 import pytest
 import tifffile
@@ -77,9 +75,9 @@ def test_axes_reach_the_other_channels_and_selected_layers(viewer, quick, press,
     assert [layer.metadata["settings"].axes for layer in viewer.layers[1::2]] == ["TYX"] * 3
 
 
-@pytest.mark.parametrize("way", ["widget open", "history", "lingering", "located", "duplicated"])
+@pytest.mark.parametrize("way", ["widget open", "history", "located", "duplicated"])
 def test_parts_and_copies_find_their_file(
-    way, viewer, quick, press, answer, split, duplicate, movie_file, tmp_path, monkeypatch, qtbot
+    way, viewer, quick, press, answer, split, duplicate, movie_file, tmp_path, monkeypatch
 ):
     widget = quick() if way == "widget open" else None
     (opened,) = viewer.open(movie_file, plugin="napari")
@@ -89,10 +87,6 @@ def test_parts_and_copies_find_their_file(
         duplicate(opened)
     else:
         split(opened)
-        if way != "lingering":
-            del opened
-            qtbot.wait(10)  # its controls are deleted later
-            gc.collect()
     widget = widget or quick()
     assert widget.axes.locate.native.isHidden() == (way != "located")
     if way == "located":

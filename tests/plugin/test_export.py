@@ -42,7 +42,44 @@ def test_all_channels_in_the_files_order(name, viewer, dock, press, answer, spli
     np.testing.assert_array_equal(saved.data, results)
     assert [lut[:, -1].tolist() for lut in saved.luts] == [[255, 0, 255], [0, 255, 0]]
     again = ftv.denoise(tifffile.imread(cells_file), **ftv.load_settings(path))
-    assert rms(again, saved.data) < 1
+    assert rms(again, saved.data) < 0.02  # the noise is 20
+    press(widget, "Load settings...")
+    for widget.layer.value, result in zip((first, second), results, strict=True):
+        press(widget, "Denoise")
+        assert rms(widget.results.result.value.data, result) < 0.02
+
+
+@pytest.mark.parametrize("known_by", ["file", "labels"])
+def test_split_time_points_are_no_channels(
+    known_by, viewer, opened, quick, press, answer, split, noisy, tmp_path
+):
+    movie, widget = noisy[:48, :16].reshape(3, 16, 16), quick()
+    if known_by == "file":
+        metadata = {"axes": "TYX", "unit": "um"}
+        tifffile.imwrite(
+            tmp_path / "a.tif", movie, imagej=True, resolution=(4, 4), metadata=metadata
+        )
+        split(*opened(tmp_path / "a.tif"))
+    else:
+        split(viewer.add_image(movie, axis_labels=tuple("tyx")))
+    widget.form.update({"max_iter": 1})
+    widget.all_selected.value = True
+    press(widget, "Denoise 3 layers")
+    answer(tmp_path / "out.tif")
+    press(widget, "Save all time points...")
+    (saved,) = read(tmp_path / "out.tif")
+    assert saved.axes == "TYX" and widget.status.value == "Saved 3 time points as out.tif."
+    assert saved.record["notes"][0].startswith("Time points 0, 1, 2: ")
+    assert saved.units.get("X") == ("micrometer" if known_by == "file" else None)
+
+
+def test_the_record_says_what_its_settings_cannot_repeat(channels, quick, press, answer, tmp_path):
+    widget = quick()
+    for widget.layer.value, widget.form.strength.value in zip(channels, (1, 2), strict=True):
+        press(widget, "Denoise")
+    answer(tmp_path / "out.tif")
+    press(widget, "Save all channels...")
+    assert "channels differ in strength" in read(tmp_path / "out.tif")[0].record["notes"][0]
 
 
 def test_channels_of_different_parts_are_refused(channels, quick, press, viewer, notices):

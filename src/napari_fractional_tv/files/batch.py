@@ -5,14 +5,12 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
 from ..inputs.arrays import is_lazy
 from ..inputs.settings import Settings, from_keywords
-from ..noise.model import NoiseModel
 from ..pipeline.execute import Result, denoise_work
 from ..pipeline.keywords import Keywords, takes_settings
 from ..support.checks import option
@@ -22,6 +20,7 @@ from .atomic import AlreadyThereError
 from .formats import FORMATS, check_room, loaded, read, write
 from .jobs import Job, is_single, plan_jobs
 from .numbered import read_stack
+from .records import make_record
 from .series import FileError, Series, from_hint, one_line
 from .settings_file import from_document, to_document
 from .summary import Outcome, Summary
@@ -132,22 +131,6 @@ def batch(
                 if all(outcome.status != "failed" for outcome in outcomes):
                     raise
     return outcomes
-
-
-def make_record(
-    settings: Settings,
-    noise: NoiseModel | tuple[NoiseModel, ...],
-    notes: Sequence[str],
-    repairs: Sequence[str],
-) -> dict[str, Any]:
-    """Return what every output stores about its making."""
-    return {
-        "version": version("napari-fractional-tv"),
-        "settings": to_document(settings),
-        "noise": [str(one) for one in (noise if isinstance(noise, tuple) else [noise])],
-        "notes": list(notes),
-        "repairs": list(repairs),
-    }
 
 
 def _request(job: Job, settings: Settings, kind: str | None) -> dict[str, Any]:

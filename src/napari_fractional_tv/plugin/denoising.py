@@ -9,7 +9,7 @@ from ..pipeline.keywords import Keywords, takes_settings
 from ..support.work import finish
 from .compute.runs import run_layer
 from .layers.access import unwrap
-from .layers.origin import trace_files
+from .layers.channels import note_sources
 from .layers.ties import reference_of
 from .overlay.text import overlay_of
 from .results.current import add_result
@@ -60,7 +60,7 @@ def denoise_layer(
     ('cell denoised', 1.5)
     """
     viewer, layer, reference = unwrap(viewer), unwrap(layer), unwrap(reference)
-    trace_files(viewer)
+    note_sources(viewer)
     if reference is None and isinstance(layer, Image):
         reference = reference_of(viewer, layer)
     work = run_layer(layer, reference, from_keywords(settings), output, afresh=True)

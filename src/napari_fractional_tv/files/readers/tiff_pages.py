@@ -29,21 +29,21 @@ def page_region(page: Any, region: Region) -> Array:
     return np.asarray((page.asarray() if small else _as_zarr(page))[region])
 
 
-def series_pixels(files: OpenFiles, path: Path, index: int) -> Any:
-    """Return a dask array over one of the series that tifffile finds, at full resolution."""
+def series_pixels(files: OpenFiles, path: Path, index: int, level: int = 0) -> Any:
+    """Return a dask array over one of the series that tifffile finds, or a coarser level of it."""
     with files.use(path) as tif:
-        series = tif.series[index]
+        series = tif.series[index].levels[level]
         check_series(series)
     small = series.nbytes <= on_disk.LARGEST_PIECE
     depth = len(series.shape) - series.axes.rfind("Y") if "Y" in series.axes else 1
     piece = series.shape if small else piece_of(series.shape[-depth:], series.dtype)
-    read = partial(_series_region, files, path, index)
+    read = partial(_series_region, files, path, index, level)
     return by_regions(series.shape, series.dtype, piece, read)
 
 
-def _series_region(files: OpenFiles, path: Path, index: int, region: Region) -> Array:
+def _series_region(files: OpenFiles, path: Path, index: int, level: int, region: Region) -> Array:
     with files.use(path) as tif, strictly():
-        series = tif.series[index]
+        series = tif.series[index].levels[level]
         small = series.nbytes <= on_disk.LARGEST_PIECE
         return np.asarray((series.asarray() if small else _streamed(series))[region])
 

@@ -31,7 +31,8 @@ def tiff_kind(series: Sequence[Series]) -> str:
     one = series[0]
     if one.format in _DESCRIBED:
         return "ome-tiff"
-    if one.format == "tiff" or len(set(one.axes)) < len(one.axes):
+    wide = one.data.dtype.kind in "iu" and one.data.dtype.itemsize == 8  # OME has no such type
+    if one.format == "tiff" or wide or len(set(one.axes)) < len(one.axes):
         return "tiff"
     if len(series) == 1 and can_hold(one):
         return "imagej"

@@ -1,4 +1,4 @@
-"""Finds the layers that are the channels of one image."""
+"""Finds the layers that are the channels, or other parts, of one image."""
 
 import re
 from collections.abc import Hashable
@@ -7,12 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari.layers import Image
 
+from ...files.records import channel_settings
 from ...inputs.arrays import is_lazy
+from ...inputs.axes import letter_of
+from ...inputs.settings import Settings
 from .access import levels_of
-from .origin import origin_of, path_of
-from .ties import role_of, sources
+from .origin import opened_as, origin_of, path_of, trace_files
+from .ties import id_of, images, recall, remember, role_of, sources
 
 _PART = re.compile(r"(.*) layer (\d+)")
+#: What napari adds to a name that is taken.
+_NUMBER = re.compile(r" \[\d+\]$")
+_NOUNS = {"C": "channel", "T": "time point", "Z": "plane"}
+#: More parts than this are not called channels on a guess.
+_MOST_GUESSED = 4
 
 
 class _Place(NamedTuple):
@@ -22,24 +30,76 @@ class _Place(NamedTuple):
     order: int
 
 
+def note_sources(viewer: Any) -> None:
+    """Keep on each layer what napari would lose if it were split, duplicated or renamed."""
+    trace_files(viewer)
+    for layer in [x for x in images(viewer) if role_of(x) is None]:
+        known: dict[str, Any] = {}
+        if any(letters := tuple(map(letter_of, layer.axis_labels))):
+            known["labelled"] = letters
+        if part := _PART.fullmatch(layer.name):
+            known["part"] = (id_of(layer), part[1], int(part[2]))
+        if any(recall(layer, key) != value for key, value in known.items()):
+            remember(layer, **known)
+
+
 def channels_of(viewer: Any, source: Image) -> list[Image]:
     """Return the sources that were split from one image with `source`, in the image's order."""
     if role_of(source) is not None or source not in viewer.layers:
         return [source]
     alike = [x for x in sources(viewer) if not role_of(x) and x.data.shape == source.data.shape]
-    for place_of in (_by_memory, _by_name, _by_origin):
+    for place_of in (_by_reader, _by_name, _by_origin):
         if (own := place_of(viewer, source)) is None:
             continue
-        places = [(place_of(viewer, layer), layer) for layer in (*alike, source)]
+        places = [(place_of(viewer, layer), layer) for layer in (*reversed(alike), source)]
         parts = {at.order: layer for at, layer in places if at and at.image == own.image}
         found = [parts[order] for order in sorted(parts)]
-        if len(found) > 1 and (place_of is _by_name or _drawn_together(found)):
+        if place_of is _by_reader or (
+            len(found) > 1 and (place_of is _by_name or _drawn_together(found))
+        ):
             return found
     return [source]
 
 
+def in_order(sources: dict[Image, Image]) -> list[Image]:
+    """Return layers in the order of their sources, if those are the parts of one image."""
+    places = {
+        x: _by_reader(None, source) or _by_name(None, source) for x, source in sources.items()
+    }
+    if len({place and place.image for place in places.values()}) > 1:
+        return list(sources)
+    return sorted(sources, key=lambda layer: places[layer] or ())
+
+
+def split_along(parts: list[Image]) -> tuple[str, str]:
+    """Return the letter of the axis that would join some layers, and what to call one of them."""
+    first, origin = parts[0], origin_of(parts[0])
+    if not _by_name(None, first) or opened_as(first):
+        return "C", _NOUNS["C"]
+    before = ((recall(first, "axes") or [()])[0], recall(first, "labelled") or ())
+    known = [letters[0] for letters in before if len(letters) == first.ndim + 1]
+    for letter in (*known, origin.split if origin else ""):
+        if letter in _NOUNS:
+            return letter, _NOUNS[letter]
+    return "C", _NOUNS["C"] if len(parts) <= _MOST_GUESSED else "layer"
+
+
+def own_settings(viewer: Any, source: Image, settings: Settings) -> Settings:
+    """Return the settings for a source, whose image they may hold values for each channel of."""
+    channels = channels_of(viewer, source)
+    opened = opened_as(source)
+    place = (
+        (opened["channel"], opened["channels"])
+        if opened
+        else (channels.index(source), len(channels))
+    )
+    return channel_settings(settings, *place)
+
+
 def channel_name(layer: Image) -> str:
-    """Return the layer's name, or the file's name for the channel if napari only numbered it."""
+    """Return the file's name for a channel, unless the user has given the layer one."""
+    if (opened := opened_as(layer)) and _NUMBER.sub("", layer.name) == opened["names"]["layer"]:
+        return str(opened["names"]["channel"])
     part, origin = _PART.fullmatch(layer.name), origin_of(layer)
     names = origin.series.channel_names if origin and origin.split.upper() == "C" else ()
     return (names[int(part[2])] if part and int(part[2]) < len(names) else "") or str(layer.name)
@@ -52,7 +112,9 @@ def has_lost_its_file(layer: Image) -> bool:
 
 def image_name(channel: Image) -> str:
     """Return the name of the layer that a channel was split from, or else its own."""
-    return part[1] if (part := _PART.fullmatch(channel.name)) else str(channel.name)
+    if opened := opened_as(channel):
+        return str(opened["names"]["image"])
+    return str(place.image if (place := _by_name(None, channel)) else channel.name)
 
 
 def _drawn_together(layers: list[Image]) -> bool:
@@ -61,22 +123,26 @@ def _drawn_together(layers: list[Image]) -> bool:
     return len(colours) > 1 or any(layer.blending == "additive" for layer in layers)
 
 
-def _by_memory(viewer: Any, layer: Image) -> _Place | None:
-    """Splitting a NumPy array gives views of it."""
-    data = levels_of(layer)[0]
-    if not isinstance(data, np.ndarray) or data.base is None:
-        return None
-    return _Place((id(data.base), data.strides), data.ctypes.data)
+def _by_reader(viewer: Any, layer: Image) -> _Place | None:
+    opened = opened_as(layer)
+    return _Place(opened["token"], opened["channel"]) if opened else None
 
 
 def _by_name(viewer: Any, layer: Image) -> _Place | None:
-    part = _PART.fullmatch(layer.name)
-    return _Place(part[1], int(part[2])) if part else None
+    """Split Stack numbers the parts."""
+    if part := _PART.fullmatch(layer.name):
+        return _Place(part[1], int(part[2]))
+    owner, image, order = recall(layer, "part") or (None, "", 0)
+    return _Place(image, order) if owner == id_of(layer) else None
 
 
 def _by_origin(viewer: Any, layer: Image) -> _Place | None:
-    """A reader adds the channels of a file in turn, and napari those of a dask array."""
+    """Other readers add the channels of a file in turn, and napari those of an array."""
     data = levels_of(layer)[0]
-    cut_from = frozenset(data.dask.dependencies[data.name]) if is_lazy(data) else None
+    cut_from: Hashable = None
+    if is_lazy(data):
+        cut_from = frozenset(data.dask.dependencies[data.name])
+    elif isinstance(data, np.ndarray) and data.base is not None:
+        cut_from = (id(data.base), data.strides)  # views of one array
     origin = layer.source.path or cut_from
     return _Place(origin, viewer.layers.index(layer)) if origin else None

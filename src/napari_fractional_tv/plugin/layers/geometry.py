@@ -9,7 +9,7 @@ from napari.layers import Image
 from ...files.series import Series, unit_name
 from ...inputs.axes import Layout, hint_axes, letter_of
 from ...inputs.settings import Settings
-from .origin import Origin, origin_of, path_of
+from .origin import Origin, opened_as, origin_of, path_of
 from .ties import recall, remember
 
 
@@ -83,6 +83,8 @@ def layer_spacing(layer: Image, axes: str) -> tuple[float, ...] | None:
         origin = origin_of(layer)
         return None if origin is None else _calibrated(origin.series, axes).spacing
     across = layer.units[axes.index("X")]
+    if opened_as(layer) and not layer.units[axes.index("Z")].is_compatible_with(across):
+        return None  # its file gives only one of them
     steps = [
         abs(step) * ((1 * unit).to(across).magnitude if unit.is_compatible_with(across) else 1)
         for step, unit in zip(layer.scale, layer.units, strict=True)
@@ -101,7 +103,8 @@ def calibration(
     steps, units = (dict(origin.series.steps), dict(origin.series.units)) if origin else ({}, {})
     for letter, step, unit in zip(axes, layer.scale, layer.units, strict=False):
         name = unit_name(str(unit))
-        if letter in "TZYX" and (name or step != 1):
+        # Split Stack keeps the scale and drops its units.
+        if letter in "TZYX" and (name or abs(step) not in (1, steps.get(letter))):
             steps[letter] = abs(float(step))
             units.pop(letter, None)
             units |= {letter: name} if name else {}

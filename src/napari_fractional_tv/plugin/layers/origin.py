@@ -1,8 +1,6 @@
 """The file that a layer came from, which napari forgets when it splits or duplicates one."""
 
-import gc
 import re
-import sys
 import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -47,6 +45,16 @@ class Origin:
         return "".join(letter for k, (letter, n) in every if n > 1 and k not in self.kept)
 
 
+def opened_as(layer: Image) -> dict[str, Any] | None:
+    """Return what the reader noted on a layer, unless that is a part or a copy of what it made.
+
+    It is the `scene` and `channel` in the file, their `names`, and a `token` of that opening.
+    """
+    opened = recall(layer, "opened")
+    whole = opened and opened["shape"] == tuple(layer.data.shape) and not layer.source.parent
+    return opened if whole else None
+
+
 def path_of(layer: Image) -> Path | None:
     """Return the layer's file, if it is known."""
     parent = layer.source.parent and layer.source.parent()
@@ -89,16 +97,13 @@ def _candidates(viewer: Any, layer: Image) -> Iterator[Path]:
     red = isinstance(data, np.ndarray) and not data.flags.forc  # Split RGB leaves it the name
     if name == layer.name and not red:
         return
-    beside = [*filter(None, map(path_of, images(viewer))), *map(Path, sys.argv[1:])]
+    beside = filter(None, map(path_of, images(viewer)))
     folders = [*(path.parent for path in beside), *map(Path, get_open_history()), Path()]
     for folder in dict.fromkeys(folders):
         try:
             yield from sorted(folder.absolute().glob(escape(name) + ".*"))
         except (OSError, ValueError, NotImplementedError):  # no folder, or no name of a file
             continue
-    # A dropped file leaves no history, but the layer that was split lingers in memory a while.
-    layers = [thing for thing in gc.get_objects() if type(thing) is Image]
-    yield from (Path(x.source.path) for x in layers if x.name == name and x.source.path)
 
 
 def _holds(path: Path, layer: Image) -> bool:
@@ -123,8 +128,9 @@ def _fitting(path: Path, layer: Image) -> Iterator[Origin]:
     """Yield the ways to get the layer's shape by leaving out axes, the likeliest first."""
     if readable_format(path) in (None, "png", "jpeg") or not path.exists():
         return
-    shape, found = tuple(layer.data.shape), []
-    for series in _headers(path, path.stat().st_mtime_ns):
+    shape, found, opened = tuple(layer.data.shape), [], recall(layer, "opened")
+    scenes = _headers(path, path.stat().st_mtime_ns)
+    for series in scenes[opened["scene"] : opened["scene"] + 1] if opened else scenes:
         # Split Stack takes the first axis away, so the later ones are the likelier to be kept.
         for kept in reversed(list(combinations(range(series.data.ndim), len(shape)))):
             origin = Origin(series, kept)

@@ -3,6 +3,7 @@
 A source and its results are tied by ids, which survive renaming and hold no pixels.
 """
 
+import weakref
 from typing import Any
 
 from napari.layers import Image
@@ -12,6 +13,8 @@ TIES = "napari-fractional-tv"
 #: By role, the link to the layer that one belongs to. A noisy copy is a source of its own.
 _TO_SOURCE = dict.fromkeys(("result", "preview", "map", "study"), "source")
 _TO_ORIGINAL = _TO_SOURCE | {"noisy": "clean"}
+#: By id, the layers that others were made from, for as long as they live.
+_parents: "weakref.WeakValueDictionary[str, Image]" = weakref.WeakValueDictionary()
 
 
 def id_of(layer: Any) -> str:
@@ -34,7 +37,13 @@ def remember(layer: Image, **values: Any) -> None:
 def tie(layer: Image, role: str, **others: Image | None) -> None:
     """Mark a layer as made here, for a purpose and from other layers."""
     ids = {name: id_of(other) for name, other in others.items() if other is not None}
+    _parents.update({ids[name]: others[name] for name in ids})
     remember(layer, role=role, id=id_of(layer), **ids)
+
+
+def made_from(layer: Image) -> Image:
+    """Return the source of a layer that is in no viewer, if that still lives, or else itself."""
+    return _parents.get(recall(layer, "source"), layer)
 
 
 def role_of(layer: Any) -> str | None:

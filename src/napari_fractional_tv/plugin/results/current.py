@@ -27,7 +27,7 @@ def add_result(viewer: Any, run: Run) -> Image:
     return new
 
 
-def update_result(viewer: Any, run: Run, keep_earlier: bool) -> Image:
+def update_result(viewer: Any, run: Run, keep_earlier: bool, shown: bool = True) -> Image:
     """Make a finished run its source's current result, in place of the last unless that is kept.
 
     The new layer is drawn as the picture on show is, and takes over its selection.
@@ -44,7 +44,8 @@ def update_result(viewer: Any, run: Run, keep_earlier: bool) -> Image:
             if old.name != recall(old, "name"):  # the user's own
                 new.name = old.name
         layers.selection = [*others, *[new] * selected]
-        lazy_view_of(viewer).show(new, alone=True)
+        if shown:
+            lazy_view_of(viewer).show(new, alone=True)
         _name_by_difference(derived(viewer, source, "result"), source)
     return new
 

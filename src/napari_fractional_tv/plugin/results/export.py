@@ -1,4 +1,4 @@
-"""Writes results with their axes, calibration and settings: one, or all channels as one image."""
+"""Writes layers with their axes, calibration, colours and record: one, or several as one image."""
 
 import re
 from collections.abc import Sequence
@@ -10,21 +10,20 @@ import dask.array as da
 import numpy as np
 from napari.layers import Image
 
-from ...files.batch import make_record
 from ...files.formats import FORMATS, check_room, files_of, format_of, write
 from ...files.jobs import InputGuard
+from ...files.records import joined_record, make_record
 from ...files.series import FileError, Series
-from ...files.settings_file import to_document
 from ...inputs.arrays import as_lazy, cast
 from ...inputs.settings import Settings
-from ...pipeline.telling import by_channel
 from ...support.work import Work
 from ..compute.metrics import region_of
-from ..layers.access import full_data
-from ..layers.channels import channel_name, image_name
+from ..layers.access import full_data, levels_of
+from ..layers.channels import channel_name, image_name, split_along
+from ..layers.colormaps import table_of
 from ..layers.geometry import axes_hint, calibration
-from ..layers.origin import origin_of, path_of
-from ..layers.ties import current_result, images, recall, source_of
+from ..layers.origin import opened_as, origin_of, path_of
+from ..layers.ties import current_result, recall, source_of
 from ..session import session_of
 
 
@@ -66,82 +65,98 @@ def suggested_path(viewer: Any, results: Sequence[Image], ending: str = "") -> P
     return path
 
 
-def write_results(viewer: Any, results: Sequence[Image], path: Path) -> Work[list[Series]]:
-    """Return the work that writes one file. No file that a layer was opened from is replaced."""
-    opened = [path_of(layer) or layer.metadata.get("source_path") for layer in images(viewer)]
-    opened += [layer.source.path for layer in viewer.layers]
-    inputs = [part for name in {*opened} if name for part in files_of(Path(name))]
+def write_layers(
+    layers: Sequence[Image], sources: Sequence[Image], path: Path, others: Sequence[Any]
+) -> Work[list[Series]]:
+    """Return the work that writes one file. None that these or `others` came from is replaced."""
+    every = [*layers, *sources, *others]
+    opened = {path_of(x) or x.metadata.get("source_path") for x in every}
+    inputs = [part for name in opened if name for part in files_of(Path(name))]
     if refusal := InputGuard(inputs).refusal(path):
         raise FileError(refusal)
-    sources = [source_of(viewer, result) for result in results]
-    series = _series(results[0], sources[0]) if len(results) == 1 else _joined(results, sources)
-    if format_of(path) == "png" and sources[0].dtype in (np.uint8, np.uint16):
+    each = [_series(*pair) for pair in zip(layers, sources, strict=True)]
+    series = each[0] if len(each) == 1 else _joined(each, layers, sources)
+    if format_of(path) != "png":
+        series = _with_looks(series, layers, sources)
+    elif sources[0].dtype in (np.uint8, np.uint16):
         series = replace(series, data=cast(series.data, sources[0].dtype))
     check_room(path, [series])
     return write(path, [series], overwrite=True)
 
 
-def _series(result: Image, source: Image) -> Series:
-    settings, origin = result.metadata["settings"], origin_of(source)
-    axes, hint = settings.axes, axes_hint(source)
-    steps, units = calibration(result, origin, axes)
+def _series(layer: Image, source: Image) -> Series:
+    alike = len(source.data.shape) == len(layer.data.shape)
+    hint, origin = axes_hint(source if alike else layer), origin_of(source)
+    settings, record = layer.metadata.get("settings"), None
+    if isinstance(settings, Settings) and len(settings.axes or "") == len(hint):
+        if recall(layer, "role") != "result":  # it was opened, and may have been relabelled
+            settings = replace(settings, axes=hint)
+        noise, notes, repairs = (layer.metadata.get(k, ()) for k in ("noise", "notes", "repairs"))
+        notes = tuple(dict.fromkeys((*(origin.series.notes if origin else ()), *notes)))
+        record = make_record(settings, noise, notes, repairs)
+    axes = str(settings.axes) if settings and record else hint.upper()
+    steps, units = calibration(layer, origin, axes)
+    data = levels_of(layer)[0]
     series = Series(
-        data=full_data(result),
+        data=np.asarray(data, np.uint8) if data.dtype == bool else full_data(layer),
         axes=axes,
-        guessed="".join(a for a, known in zip(axes, hint, strict=False) if known.islower()),
-        name=result.name,
+        guessed="".join(a for a, known in zip(axes, hint, strict=True) if known.islower()),
+        name=layer.name,
         steps=steps,
         units=units,
-        record=make_record(
-            settings, *(result.metadata[key] for key in ("noise", "notes", "repairs"))
-        ),
+        record=record,
     )
     if origin is None or "C" not in axes or origin.hint.upper().find("C") != axes.index("C"):
         return series
-    own, file = region_of(result)[axes.index("C")], origin.series
+    own, file = region_of(layer)[axes.index("C")], origin.series
     return replace(
         series, channel_names=file.channel_names[own], luts=file.luts[own], ranges=file.ranges[own]
     )
 
 
-def _joined(results: Sequence[Image], sources: Sequence[Image]) -> Series:
-    """Stack the results along the axis that their sources were split along."""
-    first, origin = _series(results[0], sources[0]), origin_of(sources[0])
-    letter = origin.split if origin and origin.split in ("T", "Z") else "C"
-    letter = "T" if letter in first.axes else letter  # only time may be repeated
+def _joined(each: Sequence[Series], layers: Sequence[Image], sources: Sequence[Image]) -> Series:
+    """Stack images along the axis that their sources were split along."""
+    first = each[0]
+    for one in each:
+        if (one.data.shape, one.axes, one.steps) != (first.data.shape, first.axes, first.steps):
+            raise FileError(
+                f"{one.name} and {first.name} differ in shape, axes or scale, so they are not the "
+                "channels of one image. Save them one at a time."
+            )
+    letter, noun = split_along(list(sources))
+    if letter in first.axes and letter != "T":  # only time may be repeated
+        letter, noun = "T", "layer"
     position = 0 if letter == "T" else len(first.axes) - len(first.axes.lstrip("T"))
     axes = first.axes[:position] + letter + first.axes[position:]
-    each = [result.metadata["settings"] for result in results]
-    noise = tuple(model for result in results for model in result.metadata["plan"].noise)
-    notes, repairs = (
-        by_channel([x.metadata[key] for x in results]) for key in ("notes", "repairs")
-    )
-    record = make_record(_in_common(each, axes, letter == "C"), noise, notes, repairs)
-    joined = replace(
-        first,
-        data=da.stack([as_lazy(full_data(result)) for result in results], position),
-        axes=axes,
-        name=f"{image_name(sources[0])} denoised",
-        record=record | {"parts": [to_document(settings) for settings in each]},
-    )
-    if letter != "C":
-        return joined
-    colours = (result.colormap.map(np.linspace(0, 1, 256))[:, :3].T for result in results)
+    records = [one.record for one in each if one.record]
+    made_here = all(recall(layer, "role") == "result" for layer in layers)
     return replace(
-        joined,
-        channel_names=tuple(map(channel_name, sources)),
-        luts=tuple(np.rint(255 * table).astype(np.uint8) for table in colours),
-        ranges=tuple((float(x.contrast_limits[0]), float(x.contrast_limits[1])) for x in results),
+        first,
+        data=da.stack([as_lazy(one.data) for one in each], position),
+        axes=axes,
+        name=image_name(sources[0]) + " denoised" * made_here,
+        record=joined_record(records, axes, noun, letter) if len(records) == len(each) else None,
     )
 
 
-def _in_common(each: Sequence[Settings], axes: str, channels: bool) -> Settings:
-    """Return the settings that all share. Channels keep their own choices and strengths."""
-    shared = {key: value for key, value in each[0].items() if all(x[key] == value for x in each)}
-    if channels and all(settings.choices for settings in each):
-        shared["choices"] = tuple(
-            choice if "strength" in shared else replace(choice, weight=choice.weight * x.strength)
-            for x in each
-            for choice in x.choices or ()
-        )
-    return replace(Settings(**shared), axes=axes, spacing=None)
+def _with_looks(series: Series, layers: Sequence[Image], sources: Sequence[Image]) -> Series:
+    """Name each channel and say how it is drawn, unless one layer holds several."""
+    count = series.length("C")
+    if count not in (1, len(layers)):
+        return series
+    layers, first = layers[:count], sources[0]
+    names = [channel_name(source) for source in sources[:count]]
+    if count == 1 and not opened_as(first) and names[0] == first.name:
+        names = [""]  # the name of an image, not of a channel
+    ranges = [(float(x.contrast_limits[0]), float(x.contrast_limits[1])) for x in layers]
+    display = [
+        {"name": name, "colormap": x.colormap.name, "contrast_limits": ends, "gamma": x.gamma}
+        for name, x, ends in zip(names, layers, ranges, strict=True)
+    ]
+    return replace(
+        series,
+        channel_names=tuple(names) if any(names) else (),
+        luts=() if first.rgb else tuple(table_of(layer.colormap) for layer in layers),
+        ranges=tuple(ranges),
+        record=series.record and series.record | {"display": display},
+    )

@@ -16,6 +16,7 @@ from ...studies.plots import profile_figure
 from ...studies.sweeps import PARAMETERS, Sweep, sweeping
 from ...support.regions import Array, Region, shape_of
 from ..layers.access import full_data, placement, reference_data
+from ..layers.channels import own_settings
 from ..layers.geometry import for_study
 from ..layers.view import BOX, SLICE, VIEW, WHOLE, middle, part_of, shown_axes, slice_in_view
 from ..results.companions import add_study
@@ -117,7 +118,8 @@ class CompareWidget(LayerPanel):
                 "Compare takes one channel. Right-click the layer and choose Split RGB."
             )
         noisy, truth = full_data(layer), reference_data(layer, self.reference.value)
-        asked, scope = current_settings(self.viewer), self.scope.value
+        asked = own_settings(self.viewer, layer, current_settings(self.viewer))
+        scope = self.scope.value
         settings = for_study(layer, asked)
         region = index = part_of(self.viewer, layer, scope)
         if scope != WHOLE or study == "models":

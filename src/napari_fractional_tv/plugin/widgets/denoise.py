@@ -9,18 +9,21 @@ from ...inputs.settings import Settings
 from ...support.work import in_turn
 from ..compute.plans import judged_axes, time_axis
 from ..compute.runs import Run, run_layer
+from ..layers.channels import channels_of, own_settings
 from ..layers.geometry import share_axes
+from ..layers.origin import opened_as
 from ..layers.ties import reference_of, selected_sources
 from ..layers.view import PARTS, WHOLE, part_of
 from ..overlay.text import overlay_of
 from ..results.current import update_result
-from ..results.stacking import rearranging
+from ..results.stacking import on_show, rearranging
 from ..session import current_settings
 from .axes_box import AxesBox
 from .layer_panel import LayerPanel
 from .live_preview import LivePreview
 from .panel import group, note, row, section, write
 from .result_box import KEY, ResultBox
+from .scene_box import SceneBox
 from .settings_files import SettingsFiles
 from .settings_form import SettingsForm
 from .trace_box import TraceBox
@@ -44,6 +47,7 @@ class DenoiseWidget(LayerPanel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.form = form = SettingsForm()
+        self.scenes = SceneBox(self)
         self.axes = axes = AxesBox(self)
         self.preview = LivePreview(self, self._settings)
         self.part = ComboBox(
@@ -56,6 +60,12 @@ class DenoiseWidget(LayerPanel):
             text="All selected layers",
             tooltip="Denoise every image selected in the layer list, such as the channels of a "
             "file. A selected result stands for its source.",
+        )
+        self.all_channels = CheckBox(
+            text="All channels",
+            value=True,
+            tooltip="Denoise every channel that was opened with this one. Each is measured and "
+            "denoised alone.",
         )
         self.keep_earlier = CheckBox(
             text="Keep earlier results",
@@ -78,6 +88,7 @@ class DenoiseWidget(LayerPanel):
         write(self.help, "")
         advanced = group([group([self.output, axes.spacing]), form.advanced], labels=False)
         self.keep(
+            all_channels=self.all_channels,
             all_selected=self.all_selected,
             keep_earlier=self.keep_earlier,
             output=self.output,
@@ -87,20 +98,23 @@ class DenoiseWidget(LayerPanel):
         form.changed.connect(self._on_settings)
         axes.changed.connect(self.preview.request)
         self.session.proposed.connect(self._adopt)
-        self.all_selected.changed.connect(self.refresh)
+        for box in (self.all_selected, self.all_channels):
+            box.changed.connect(self.refresh)
         self.refreshed.connect(self._name_button)
         self.refreshed.connect(self._offer_frames)
         self.dock.opened.connect(self._on_settings)
         self.dock.closed.connect(self._on_settings)
         self.lay_out(
-            group([self.layer, axes.letters]),
+            group([self.layer]),
+            self.scenes.widgets,
+            group([axes.letters]),
             axes.meanings,
             form.frames,
             axes.locate,
             group([form.strength, form.preset, self.part]),
             form.summary,
             form.exact,
-            row(self.all_selected, self.keep_earlier),
+            row(self.all_channels, self.all_selected, self.keep_earlier),
             self.preview.widgets,
             self.run,
             self.bar,
@@ -139,7 +153,14 @@ class DenoiseWidget(LayerPanel):
         selected = selected_sources(self.viewer) if self.all_selected.value else []
         references = [reference_of(self.viewer, x) for x in (*selected, self.source) if x]
         wanted = [source for source in selected if source not in references]
-        return wanted or ([] if self.source is None else [self.source])
+        wanted = wanted or ([] if self.source is None else [self.source])
+        if not self.all_channels.value:
+            return wanted
+        every = [x for source in wanted for x in self._opened_with(source)]
+        return [x for x in dict.fromkeys(every) if x in wanted or x not in references]
+
+    def _opened_with(self, source: Image) -> list[Image]:
+        return channels_of(self.viewer, source) if opened_as(source) else [source]
 
     def _name_button(self) -> None:
         count = len(self._chosen_sources())
@@ -155,7 +176,8 @@ class DenoiseWidget(LayerPanel):
             share_axes(chosen, source)
             region = part_of(self.viewer, source, self.part.value)
             reference = reference_of(self.viewer, source)
-            works.append(run_layer(source, reference, settings, self.output.value, region))
+            own = own_settings(self.viewer, source, settings)
+            works.append(run_layer(source, reference, own, self.output.value, region))
         self.preview.switch_off()
         self.say("")
         self.bar.task.start(in_turn(works), self._add_results)
@@ -164,7 +186,10 @@ class DenoiseWidget(LayerPanel):
         self.preview.switch_off()
         with rearranging(self.viewer):
             for run in runs:
-                update_result(self.viewer, run, self.keep_earlier.value)
+                # A further channel that is off stays off.
+                further = opened_as(run.source) and run.source is not self.source
+                shown = not further or on_show(self.viewer, run.source) is not None
+                update_result(self.viewer, run, self.keep_earlier.value, shown)
         overlay_of(self.viewer)
 
     def _toggle_help(self) -> None:
@@ -175,5 +200,5 @@ class DenoiseWidget(LayerPanel):
         self.form.load(Settings())
         self.part.value, self.output.value = WHOLE, "auto"
         self.all_selected.value = self.keep_earlier.value = False
-        self.results.metrics.value = True
+        self.results.metrics.value = self.all_channels.value = True
         self.say("The settings are at their defaults.")

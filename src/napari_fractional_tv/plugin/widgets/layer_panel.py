@@ -8,7 +8,7 @@ from magicgui.widgets import ComboBox, Widget
 from napari.layers import Image
 from psygnal import Signal
 
-from ..layers.origin import trace_files
+from ..layers.channels import note_sources
 from ..layers.ties import choose_reference, images, reference_of, selected_sources, sources
 from ..layers.watch import watch_of
 from ..results.stacking import is_rearranging, rearranged
@@ -95,7 +95,7 @@ class LayerPanel(Panel):
             return
         self._refreshing = True
         try:
-            trace_files(self.viewer)
+            note_sources(self.viewer)
             # A closed widget may live on, and must not keep deleted layers in memory.
             listed = sources(self.viewer)[::-1] if self.dock.is_open else []
             if self.source not in listed:

@@ -10,10 +10,10 @@ from napari.layers import Image
 
 from ...files.formats import format_of
 from ...inputs.arrays import is_lazy
-from ..layers.channels import channels_of
+from ..layers.channels import channels_of, split_along
 from ..layers.ties import current_result, derived
 from ..results.current import after_of, choose_result, flip, shows_before
-from ..results.export import results_to_save, suggested_path, write_results
+from ..results.export import results_to_save, suggested_path, write_layers
 from ..results.findings import cautions, findings, repairs, use_of_time
 from ..results.maps import Map, add_map, compute_map
 from .dialogs import ask_to_save
@@ -74,7 +74,7 @@ class ResultBox:
         )
         self.save_all = panel.button(
             "Save all channels...",
-            "Write the results of all channels of this image as one file.",
+            "Write the results of all parts of this image as one file.",
             lambda: self._save(self._channels()),
         )
         self.maps = {
@@ -112,7 +112,8 @@ class ResultBox:
         compared = next((x for x in self._pictured() if after_of(viewer, x) is not None), None)
         side = "after" if compared is not None and shows_before(viewer, compared) else "before"
         self.flip.text = f"Show {side}" + f" ({KEY})" * self._has_key
-        self.save_all.native.setVisible(len(self._channels()) > 1)
+        self.save_all.native.setVisible(len(parts := self._channels()) > 1)
+        self.save_all.text = f"Save all {split_along(parts)[1] if parts else 'channel'}s..."
         write(self.cautions, "\n".join(cautions(viewer, self._pictured())))
         write(self.repairs, "\n".join(repairs(viewer, self._pictured())))
         write(self.on_time, "\n".join(use_of_time(viewer, self._pictured())))
@@ -153,10 +154,12 @@ class ResultBox:
 
     def _save(self, sources: list[Image]) -> None:
         panel, results = self._panel, results_to_save(self._viewer, sources)
-        what = results[0].name if len(results) == 1 else f"{len(results)} channels"
+        what = (
+            results[0].name if len(results) == 1 else f"{len(results)} {split_along(sources)[1]}s"
+        )
         suggested = suggested_path(self._viewer, results)
         if path := ask_to_save(panel.native, f"Save {what}", _IMAGES, format_of, suggested):
-            work = write_results(self._viewer, results, path)
+            work = write_layers(results, sources, path, list(self._viewer.layers))
             panel.bar.task.start(work, lambda _: self._saved(what, path))
 
     def _saved(self, what: str, path: Path) -> None:
