@@ -105,8 +105,17 @@ def test_it_always_adds_and_additive_results_do_not_add_up(model, small):
     source = model.add_image(small, blending="additive")
     other = model.add_image(small, blending="additive")
     first, second = (ftv.denoise_layer(model, source, weight=w) for w in (5, 20))
-    assert list(model.layers) == [source, first, second, other]
-    assert [layer.visible for layer in model.layers] == [False, False, True, True]
+    assert list(model.layers) == [source, other, first, second]
+    assert [layer.visible for layer in model.layers] == [False, True, False, True]
+
+
+def test_a_scripts_result_is_the_last_layer_and_covers_no_channel(model, small):
+    first, second = model.add_image(np.stack([small, small.T]), channel_axis=0)
+    model.add_points()
+    result = ftv.denoise_layer(model, first, weight=20)
+    assert model.layers[-1] is result is model.layers.selection.active
+    assert (result.blending, first.visible, second.visible) == ("additive", False, True)
+    assert model.canvas.overlays["fractional_tv"].text.startswith(result.name)
 
 
 @pytest.mark.parametrize("wrap", [np.asarray, da.from_array])

@@ -42,6 +42,34 @@ def test_other_channels_look_the_same(which, painted, viewer, channels, quick, p
     np.testing.assert_array_equal(canvas(viewer), before)
 
 
+@pytest.mark.parametrize("above", ["reference", "additive reference", "stack", "smaller image"])
+def test_the_result_is_what_is_seen(above, viewer, quick, press, on_canvas, until, names, small):
+    image = np.stack([small] * 2) if above == "stack" else small
+    source = viewer.add_image(image, name="a")
+    blending = "additive" if above == "additive reference" else "translucent"
+    other = image[:60, :60] if above == "smaller image" else image
+    other = viewer.add_image(other + 1, name="b", blending=blending)
+    viewer.add_image(small, name="beside", translate=(0, 64))
+    widget = quick()
+    widget.layer.value = source
+    widget.reference.value = other if "reference" in above else None
+    widget.preview.box.value = True
+    until(lambda: not widget.preview.busy)
+    assert names(only_visible=True)[-2:] == ["a preview", "beside"]
+    widget.preview.box.value = False
+    assert names(only_visible=True) == ["a", "b", "beside"]
+    press(widget, "Denoise")
+    assert names(only_visible=True)[-2:] == ["a denoised", "beside"]
+    assert "Hid b" in widget.status.value and on_canvas().startswith("a denoised")
+    other.visible = True
+    if blending != "additive":
+        assert "b lies above the result" in widget.results.cautions.value and on_canvas() == ""
+    press(widget, "Show before (N)")
+    assert names(only_visible=True) == ["a", "beside"]
+    viewer.layers.remove("a denoised")
+    assert names(only_visible=True) == ["a", "b", "beside"]
+
+
 def test_a_result_lies_above_its_source_and_is_drawn_as_it_is(viewer, quick, press, names, small):
     look = {
         "projection_mode": "max",

@@ -74,9 +74,6 @@ def test_the_truth_is_never_denoised(widget_first, viewer, quick, press, names, 
     press(widget, "Denoise")
     assert names() == ["frame", "frame denoised", "truth"]
     assert "psnr" in viewer.layers[1].metadata["metrics"]
-    assert "truth lies above the result" in widget.results.cautions.value
-    truth.visible = False
-    assert widget.results.cautions.value == ""
 
 
 def test_an_image_is_not_its_own_reference(viewer, quick, notices, small):

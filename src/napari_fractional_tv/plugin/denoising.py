@@ -24,9 +24,10 @@ def denoise_layer(
     output: str = "auto",
     **settings: Unpack[Keywords],
 ) -> Image:
-    """Denoise an image layer, add the result directly above it and show its metrics.
+    """Denoise an image layer, append the result to the layers and show its metrics.
 
-    Unlike the button, it never replaces an earlier result.
+    The result is ``viewer.layers[-1]``, and unlike the button's never replaces an earlier one.
+    The metrics' text is ``viewer.canvas.overlays["fractional_tv"].text``.
 
     Parameters
     ----------

@@ -9,11 +9,19 @@ from napari.layers import Image
 from ...files.formats import one_line
 from ...support.regions import shape_of
 from ...support.work import finish, in_turn
-from ..layers.ties import current_result, derived, id_of, linked, reference_of, selected_sources
+from ..layers.ties import (
+    current_result,
+    derived,
+    id_of,
+    linked,
+    reference_of,
+    selected_sources,
+    versions,
+)
 from ..layers.view import slice_in_view, sliced_by_napari
 from ..layers.watch import watch_of
 from ..results.lazy_view import lazy_view_of
-from ..results.stacking import is_rearranging, rearranged
+from ..results.stacking import covering, is_rearranging, rearranged
 from ..session import one_per_viewer, session_of
 from .captions import caption
 
@@ -93,6 +101,7 @@ class MetricsOverlay:
             for source in sources
             if (result := current_result(viewer, source)) is not None
             and result.visible
+            and set(covering(viewer, result)) <= set(versions(viewer, result))
             and not any(preview.visible for preview in derived(viewer, source, "preview"))
             and result.ndim <= viewer.dims.ndim  # or it is still being added
             and all(shape_of(sliced_by_napari(viewer, result)))

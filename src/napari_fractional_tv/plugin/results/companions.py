@@ -7,8 +7,8 @@ from napari.layers import Image
 from ...support.regions import Array, Region, whole
 from ..layers.access import layer_like
 from ..layers.geometry import inherit_geometry
-from ..layers.ties import remember, role_of, tie, versions
-from .stacking import insert, show
+from ..layers.ties import remember, role_of, source_of, tie, versions
+from .stacking import insert, show, uncover
 
 
 def add_noisy(viewer: Any, clean: Image, data: Array, recipe: str = "") -> Image:
@@ -40,4 +40,5 @@ def _add(viewer: Any, layer: Image, shown: bool) -> Image:
     insert(viewer, layer, select=shown)
     if shown:
         show(viewer, layer)
+        uncover(viewer, [source_of(viewer, layer)])
     return layer

@@ -10,18 +10,33 @@ from ...inputs.settings import solver_of
 from ..compute.runs import Run
 from ..layers.access import copy_look, layer_like
 from ..layers.origin import path_of
-from ..layers.ties import current_result, derived, id_of, recall, remember, role_of, source_of, tie
+from ..layers.ties import (
+    current_result,
+    derived,
+    id_of,
+    images,
+    recall,
+    remember,
+    role_of,
+    source_of,
+    tie,
+    versions,
+)
 from ..layers.view import region_words
 from .lazy_view import lazy_view_of
-from .stacking import drawn_now, insert, on_show, rearranging, show
+from .stacking import drawn_now, insert, on_show, rearranging, show, uncover
 
 _REPORTED = ("settings", "noise", "iterations", "converged", "notes", "repairs", "replaced", "plan")
 
 
 def add_result(viewer: Any, run: Run) -> Image:
-    """Add a finished run directly above its source, and select it."""
-    new = _result_layer(run, run.source)
-    insert(viewer, new)
+    """Add a finished run after all layers, as napari adds one, and select it."""
+    new, own = _result_layer(run, run.source), versions(viewer, run.source)
+    others = [layer for layer in images(viewer) if layer.visible and layer not in own]
+    if others and all(layer.blending == "additive" for layer in others) and own:
+        first = viewer.layers.index(own[0]) < viewer.layers.index(others[0])
+        new.blending = "additive" if first else new.blending  # or it would cover the other channels
+    insert(viewer, new, len(viewer.layers))
     remember(new, name=new.name)
     lazy_view_of(viewer).show(new)
     return new
@@ -120,6 +135,7 @@ def choose_result(viewer: Any, result: Image, sources: Sequence[Image]) -> None:
         layers.selection = [*others, *chosen.values()]
         for layer in chosen.values():
             lazy_view_of(viewer).show(layer, alone=True)
+        uncover(viewer, list(chosen))
 
 
 def after_of(viewer: Any, source: Image) -> Image | None:
@@ -149,6 +165,7 @@ def flip(viewer: Any, sources: Sequence[Image]) -> None:
                 _show_after(viewer, source, after)
             else:
                 _show_before(viewer, source)
+        uncover(viewer, [source for source, _ in pairs])
 
 
 def _show_after(viewer: Any, source: Image, after: Image) -> None:

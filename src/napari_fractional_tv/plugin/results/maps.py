@@ -18,7 +18,16 @@ from ...support.work import Work
 from ..compute.metrics import finite_rms, pixels_under, plane_axes, region_of
 from ..compute.slabs import cached_result
 from ..layers.access import full_data, layer_like
-from ..layers.ties import derived, id_of, linked, recall, reference_of, remember, source_of, tie
+from ..layers.ties import (
+    derived,
+    id_of,
+    linked,
+    recall,
+    reference_of,
+    remember,
+    source_of,
+    tie,
+)
 from ..layers.view import central_sample
 from .lazy_view import lazy_view_of
 from .stacking import insert
@@ -151,6 +160,7 @@ def add_map(viewer: Any, made: Map) -> Image:
     new = layer_like(result, made.data, made.kind, **look)
     tie(new, "map", source=source, result=result)
     remember(new, kind=made.kind)
-    insert(viewer, new, on_top=True)
+    above = (k + 1 for k, layer in enumerate(viewer.layers) if isinstance(layer, Image))
+    insert(viewer, new, max(above, default=0))
     lazy_view_of(viewer).show(new)
     return new

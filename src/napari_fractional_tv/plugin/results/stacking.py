@@ -1,10 +1,10 @@
 """Where a new layer goes, and which of the layers that picture one image is on show.
 
-Only those layers are ever hidden or shown, so the rest of the picture stays as it is.
+Besides those, only an image that would be taken for the result is ever hidden: see `uncover`.
 """
 
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -21,6 +21,7 @@ from ..layers.ties import (
     images,
     linked,
     recall,
+    reference_of,
     remember,
     role_of,
     source_of,
@@ -46,31 +47,66 @@ def drawn_now(viewer: Any, source: Image) -> Image:
     return next((x for x in reversed(derived(viewer, source, "result")) if x.visible), source)
 
 
-def is_opaque(layer: Image) -> bool:
-    """Tell whether the layer hides all that lies beneath it."""
+def is_opaque(layer: Image, flat: bool = False) -> bool:
+    """Tell whether the layer hides all that lies beneath it: in any view, or in a `flat` one."""
     if layer.opacity < 1 or layer.colormap.colors[:, 3].min() < 1:
         return False
     if layer.rgb and layer.data.shape[-1] == 4:
         return False
-    if layer.ndim == 2 or recall(layer, "region"):
+    if flat or layer.ndim == 2 or recall(layer, "region"):
         return layer.blending in ("opaque", "translucent", "translucent_no_depth")
     # In 3-D, volumes that are tested for depth or drawn as surfaces show through each other.
     return bool(layer.blending == "translucent_no_depth" and layer.rendering == "mip")
 
 
-def covering(viewer: Any, layer: Image) -> Image | None:
-    """Return another image that lies in the layer's place and hides it."""
+def covering(viewer: Any, layer: Image) -> list[Image]:
+    """Return the other images that lie over most of a layer and hide it."""
+    if _side_by_side(viewer):
+        return []
     above = list(viewer.layers)[viewer.layers.index(layer) + 1 :]
-    for other in () if _side_by_side(viewer) else above:
-        if isinstance(other, Image) and other.visible and is_opaque(other):
-            (low, high), (own_low, own_high) = (x.extent.world[:, -2:] for x in (other, layer))
-            if (low <= own_low).all() and (high >= own_high).all():
-                return other
-    return None
+    shown = [x for x in above if isinstance(x, Image) and x.visible]
+    flat = viewer.dims.ndisplay == 2
+    return [x for x in shown if is_opaque(x, flat) and _lies_over(x, layer)]
 
 
-def insert(viewer: Any, layer: Image, on_top: bool = False, select: bool = True) -> None:
-    """Add a tied layer directly above its source, or `on_top` of all images."""
+def _lies_over(other: Image, layer: Image) -> bool:
+    (low, high), (own_low, own_high) = (x.extent.world[:, -2:] for x in (other, layer))
+    shared = np.minimum(high, own_high) - np.maximum(low, own_low)
+    return bool((shared >= 0).all() and 2 * shared.prod() >= (own_high - own_low).prod())
+
+
+def uncover(viewer: Any, sources: Sequence[Image]) -> list[Image]:
+    """Hide the images that cover what some sources have on show, and references that mix with it.
+
+    They are returned, and come back when the last layer that was made of the source goes.
+    """
+    tops = {source: top for source in sources if (top := on_show(viewer, source)) is not None}
+    spared = {x for source in sources for x in versions(viewer, source) if role_of(x) != "map"}
+    hidden = []
+    for source, top in () if _side_by_side(viewer) else tops.items():
+        others, truth = covering(viewer, top), reference_of(viewer, source)
+        if truth is not None and truth.visible and _lies_over(truth, top):
+            beneath = viewer.layers.index(truth) < viewer.layers.index(top)
+            others += [] if beneath and is_opaque(top, viewer.dims.ndisplay == 2) else [truth]
+        if others := [x for x in dict.fromkeys(others) if x not in spared]:
+            for other in others:
+                other.visible = False
+            remember(source, uncovered=(*(recall(source, "uncovered") or ()), *map(id_of, others)))
+            hidden += others
+    return hidden
+
+
+def _cover_again(viewer: Any, source: Image) -> None:
+    hid = recall(source, "uncovered")
+    if hid and not any(derived(viewer, source, role) for role in ("result", "preview", "study")):
+        remember(source, uncovered=())
+        for layer in images(viewer):
+            if id_of(layer) in hid and not layer.visible and _is_ready(viewer, layer):
+                layer.visible = True
+
+
+def insert(viewer: Any, layer: Image, index: int | None = None, select: bool = True) -> None:
+    """Add a tied layer at an index, or else directly above its source."""
     layers = viewer.layers
     _looked_after(viewer)
     if layer.rgb and layer.dtype != np.uint8:
@@ -79,7 +115,7 @@ def insert(viewer: Any, layer: Image, on_top: bool = False, select: bool = True)
         layer.visible = True
     selected = list(layers.selection)
     with rearranging(viewer):
-        layers.insert(_place_for(viewer, layer, on_top), layer)
+        layers.insert(_place_for(viewer, layer) if index is None else index, layer)
         if not select:
             layers.selection = selected
 
@@ -108,11 +144,9 @@ def is_rearranging(viewer: Any) -> bool:
     return viewer in _rearranging
 
 
-def _place_for(viewer: Any, layer: Image, on_top: bool) -> int:
+def _place_for(viewer: Any, layer: Image) -> int:
     """Return the index above the layer that it was made from, and above its earlier results."""
     layers = list(viewer.layers)
-    if on_top:
-        return max((k + 1 for k, x in enumerate(layers) if isinstance(x, Image)), default=0)
     noisy = role_of(layer) == "noisy"
     if (base := linked(viewer, layer, "clean" if noisy else "source")) is None:
         return len(layers)
@@ -177,8 +211,10 @@ def _look_after(viewer: Any) -> None:
             return
         if event.type in PLACE:
             _follow(viewer, event.source, event.type)
-        elif event.type == "removed" and role_of(event.value) and event.value.visible:
-            _bring_back(viewer, event.value)  # a channel must not vanish with its result
+        elif event.type == "removed" and role_of(event.value):
+            if event.value.visible:
+                _bring_back(viewer, event.value)  # a channel must not vanish with its result
+            _cover_again(viewer, source_of(viewer, event.value))
 
     watch_of(viewer).changed.connect(on_change)
     viewer.layers.events.removing.connect(_make_canvas_current)

@@ -16,7 +16,7 @@ from ..layers.ties import reference_of, selected_sources
 from ..layers.view import PARTS, WHOLE, part_of
 from ..overlay.text import overlay_of
 from ..results.current import update_result
-from ..results.stacking import on_show, rearranging
+from ..results.stacking import on_show, rearranging, uncover
 from ..session import current_settings
 from .axes_box import AxesBox
 from .layer_panel import LayerPanel
@@ -190,6 +190,9 @@ class DenoiseWidget(LayerPanel):
                 further = opened_as(run.source) and run.source is not self.source
                 shown = not further or on_show(self.viewer, run.source) is not None
                 update_result(self.viewer, run, self.keep_earlier.value, shown)
+            hidden = uncover(self.viewer, [run.source for run in runs])
+        if hidden:
+            self.say(f"Hid {', '.join(x.name for x in hidden)}, so that the result can be seen.")
         overlay_of(self.viewer)
 
     def _toggle_help(self) -> None:
