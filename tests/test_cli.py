@@ -108,6 +108,18 @@ def test_demo_without_a_display(tmp_path, monkeypatch):
     assert (tmp_path / "fractional-tv-demo.png").read_bytes()[1:4] == b"PNG"
 
 
+def test_demo_with_a_display_and_no_qt(monkeypatch):
+    monkeypatch.setenv("DISPLAY", ":0")
+    monkeypatch.setitem(sys.modules, "qtpy", None)
+    done = command("demo")
+    assert done.exit_code == 2 and 'pip install "napari[pyqt6]"' in done.stderr
+
+
+def test_the_help_names_the_use_of_frames(monkeypatch):
+    monkeypatch.setattr("typer.rich_utils.MAX_WIDTH", 300)
+    assert "Use neighbouring frames" in command("denoise --help").stdout
+
+
 def test_reproduce_quick(tmp_path):
     assert command("reproduce in.tif --quick -o paper").exit_code == 0
     tables = {

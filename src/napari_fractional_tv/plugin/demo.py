@@ -28,21 +28,23 @@ def _sample() -> tuple[Array, Array]:
 
 def open_viewer() -> None:
     """Open napari on the sample, with Denoise docked."""
-    import napari
-
-    try:
-        viewer = napari.Viewer()
+    try:  # without Qt, napari makes a viewer that has no window and says nothing
+        from qtpy import QtCore, QtWidgets  # noqa: F401
     except ImportError as error:
-        raise ValueError("napari has no Qt to draw with: pip install 'napari[pyqt6]'.") from error
-    from qtpy.QtCore import QTimer
+        raise ValueError(
+            f'napari has no Qt to draw with ({error}). Install it with: pip install "napari[pyqt6]"'
+            ", or write a picture instead: fractional-tv demo -o demo.png"
+        ) from error
+    import napari
 
     from .results.companions import add_noisy
     from .widgets.docks import open_dock
 
     clean, noisy = _sample()
+    viewer = napari.Viewer()
     add_noisy(viewer, viewer.add_image(clean, name="cell"), noisy)
     open_dock(viewer, "Denoise")
-    QTimer.singleShot(300, viewer.reset_view)  # once the dock has taken its room
+    QtCore.QTimer.singleShot(300, viewer.reset_view)  # once the dock has taken its room
     napari.run()
 
 
