@@ -1,10 +1,12 @@
 import re
+from functools import partial
 
 import numpy as np
 import pytest
 
 import napari_fractional_tv as ftv
 from napari_fractional_tv.plugin.widgets.denoise import current_settings
+from napari_fractional_tv.studies import baselines, tuning
 from napari_fractional_tv.studies.plots import new_figure
 from napari_fractional_tv.studies.surfaces import paraboloid
 
@@ -37,7 +39,7 @@ def test_compare(study, viewer, dock, press, answer, qtbot, until, noisy, pictur
     widget.reference.value, widget.study.value = clean, study
     press(widget, "Run")
     first = viewer.layers[2]
-    assert len(viewer.layers) == 6 and first.data.shape[1] < 60
+    assert len(viewer.layers) == 6 + (study == "models") and first.data.shape[1] < 60
     y, x = first.translate[1:].astype(int)
     truth = picture[y : y + first.data.shape[1], x : x + first.data.shape[2]]
     assert widget.table.native.item(0, 2).text() == f"{ftv.psnr(first.data[0], truth):.2f}"
@@ -59,7 +61,21 @@ def test_compare(study, viewer, dock, press, answer, qtbot, until, noisy, pictur
 
     answer(tmp_path / "table")
     press(widget, "Save CSV...")
-    assert len((tmp_path / "table.csv").read_text().splitlines()) == 5
+    assert len((tmp_path / "table.csv").read_text().splitlines()) == 5 + (study == "models")
+
+
+def test_the_models_are_treated_alike_on_the_paraboloid(viewer, dock, press, monkeypatch):
+    hasty = (partial(baselines.tv, max_iter=40), tuning.BASELINES["TV"][1])
+    monkeypatch.setattr(tuning, "BASELINES", {"TV": hasty})  # all three would take half a minute
+    clean = viewer.add_image(paraboloid())
+    viewer.add_image(ftv.add_noise(clean.data, 0.06, seed=0))
+    widget = dock("Compare")
+    widget.reference.value, widget.scope.value = clean, "Whole layer"
+    press(widget, "Run")
+    table = widget.table.native
+    psnr = {table.item(k, 0).text(): float(table.item(k, 2).text()) for k in range(3)}
+    assert psnr["Fractional TV"] > max(51.5, psnr["Automatic"] + 2, psnr["TV"])  # TGV has 52.9
+    assert all("edge_weight" in run.parameters for run in widget.comparison.runs[:2])
 
 
 @pytest.mark.parametrize("parameter", ["strength", "alpha"])

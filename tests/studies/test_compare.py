@@ -32,7 +32,9 @@ def test_solvers_agree_and_the_table_saves(noisy, picture, tmp_path):
 @pytest.mark.parametrize("scored", [True, False])
 def test_every_model_is_tuned_with_or_without_a_reference(scored, noisy, picture):
     done = ftv.compare_models(noisy[CROP], picture[CROP] if scored else None)
-    assert [run.name for run in done.runs] == ["Fractional TV", "TV", "TGV", "Mean curvature"]
+    names = ["Fractional TV", "TV", "TGV", "Mean curvature", "Automatic"]
+    assert [run.name for run in done.runs] == names
+    np.testing.assert_array_equal(done.runs[-1].image, ftv.denoise(noisy[CROP]))
     for run in done.runs:
         assert ftv.psnr(run.image, picture[CROP]) > ftv.psnr(noisy[CROP], picture[CROP]) + 3.5
         assert np.isfinite(run.history).any()

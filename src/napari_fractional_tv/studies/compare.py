@@ -1,7 +1,7 @@
 """The four solvers, or the four models, side by side on one image."""
 
 import csv
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
@@ -21,15 +21,16 @@ from ..noise.model import NoiseModel
 from ..pipeline.execute import denoise_work
 from ..pipeline.keywords import Keywords, takes_settings
 from ..pipeline.plan import make_plan
-from ..support.regions import Array
+from ..support.regions import Array, Region
 from ..support.work import Work, finish, silently, stage
-from .baselines import Restored, tv_history
+from .baselines import tv_history
 from .plots import LIGHT, Colors, convergence_figure, profile_figure
 from .scores import error_estimate, scores, study_input
-from .tuning import BASELINES, Parameters, tune
+from .tuning import Model, Parameters, contenders, tune_alike
 
 COLUMNS = ("name", "snr", "psnr", "ssim", "iterations", "seconds", "parameters")
-_TUNING_SIDE = 96
+#: The sides of the crops on which parameters and borders are tuned.
+_NEAR, _WIDE = 96, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,14 +115,17 @@ def compare_solvers(image: Any, reference: Any = None, **settings: Unpack[Keywor
 def compare_models(image: Any, reference: Any = None, **settings: Unpack[Keywords]) -> Comparison:
     """Run fractional TV and its rivals in [1]_: TV, TGV and mean curvature.
 
-    The settings are those of fractional TV. The rivals are tuned on the busiest 96 x 96 crop.
+    All four are tuned alike: their parameters on the busiest 96 x 96 crop, and on up to 256 x 256
+    whether the borders are lifted as in [1]_. A fifth run, "Automatic", is what `denoise` gives
+    with these settings, and never sees the reference. With a numeric `weight` there is no such
+    run, and fractional TV is run as given.
 
     Parameters
     ----------
     image
         One plane, of 4 x 4 pixels or more.
     reference
-        A clean image of the same shape, to score and tune against. Without one the rivals are
+        A clean image of the same shape, to score and tune against. Without one the models are
         tuned by Monte-Carlo SURE [2]_, and SNR, PSNR and SSIM are None.
     **settings
         The fields of `Settings`.
@@ -148,7 +152,7 @@ def compare_models(image: Any, reference: Any = None, **settings: Unpack[Keyword
     >>> clean = data.camera()[100:108, 200:208]
     >>> noisy = ftv.add_noise(clean, sigma=20, seed=0)
     >>> [row["name"] for row in ftv.compare_models(noisy, clean, noise=20).table]
-    ['Fractional TV', 'TV', 'TGV', 'Mean curvature']
+    ['Fractional TV', 'TV', 'TGV', 'Mean curvature', 'Automatic']
     """
     return finish(comparing_models(image, reference, from_keywords(settings)))
 
@@ -200,20 +204,23 @@ def comparing_models(image: Any, reference: Any, settings: Settings) -> Work[Com
             f"Models are compared on one plane of 4 x 4 or more, not on shape {image.shape}."
         )
     settings, noise = yield from _settled(source, settings)
-    runs = [(yield from stage(_fractional("Fractional TV", image, settings), 0, 0.1))]
+    models, blind = contenders(settings), settings.weight == "auto"
+    name = "Automatic" if blind else "Fractional TV"
+    as_given = yield from stage(_fractional(name, image, settings), 0, 0.1)
+    models.pop(name, None)
     filled = np.where(np.isfinite(image), image, np.nan).astype(np.float64)
     fill_gaps(filled[None])
-    crop = _busiest(filled)
-    sigma = noise.typical(filled[crop])
+    crops = [_busiest(filled, side) for side in (_NEAR, _WIDE)]
+    sigma = noise.typical(filled[crops[0]])
     if not sigma:
         raise ValueError("No noise was found, so the models cannot be tuned. Add noise first.")
     centre = filled.mean()
 
-    def run(model: Callable[..., Work[Restored]], parameters: Parameters, z: Array) -> Work[Array]:
+    def run(model: Model, parameters: Parameters, z: Array) -> Work[Array]:
         restored = yield from model(((z - centre) / sigma).astype(np.float32), **parameters)
         return restored.image * sigma + centre
 
-    def error(model: Callable[..., Work[Restored]], parameters: Parameters) -> Work[float]:
+    def error(crop: Region, model: Model, parameters: Parameters) -> Work[float]:
         if reference is None:
             estimate = error_estimate(filled[crop], Layout("YX", filled[crop].shape), noise)
             return (yield from estimate(partial(run, model, parameters)))
@@ -221,11 +228,12 @@ def comparing_models(image: Any, reference: Any, settings: Settings) -> Work[Com
         return float(np.linalg.norm(difference[np.isfinite(difference)]))
 
     scaled = ((filled - centre) / sigma).astype(np.float32)
-    for k, (name, (model, ranges)) in enumerate(BASELINES.items()):
-        start = 0.1 + 0.3 * k
-        best = yield from stage(tune(partial(error, model), ranges, 1), start, start + 0.2)
+    near, wide = (partial(error, crop) for crop in crops)
+    tuned = yield from stage(tune_alike(list(models.values()), near, wide), 0.1, 0.8)
+    runs = []
+    for k, ((name, (model, _)), best) in enumerate(zip(models.items(), tuned, strict=True)):
         started = perf_counter()
-        restored = yield from stage(model(scaled, **best), start + 0.2, start + 0.3)
+        restored = yield from stage(model(scaled, **best), 0.8 + k / 20, 0.85 + k / 20)
         seconds, history = perf_counter() - started, restored.history
         if name == "TV":
             job = tv_history(scaled, best["weight"], restored.iterations)
@@ -237,11 +245,10 @@ def comparing_models(image: Any, reference: Any, settings: Settings) -> Work[Com
         runs.append(
             Run(name, result.astype(np.float32), restored.iterations, seconds, history, words)
         )
-    return _comparison(runs, image, reference)
+    return _comparison([*runs, as_given] if blind else [as_given, *runs], image, reference)
 
 
-def _busiest(image: Array) -> tuple[slice, slice]:
-    side = _TUNING_SIDE
+def _busiest(image: Array, side: int) -> Region:
     rows, columns = (range(0, max(1, n - side + 1), side // 2) for n in image.shape)
     crops = [(slice(y, y + side), slice(x, x + side)) for y in rows for x in columns]
     return max(crops, key=lambda crop: float(image[crop].std()))

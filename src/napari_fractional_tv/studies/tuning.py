@@ -1,13 +1,24 @@
 """Finds a model's best parameters, so that models are compared at their best."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
+from typing import Any
 
-from ..support.work import Work, stage
+from ..inputs.settings import Settings
+from ..noise.model import NoiseModel
+from ..pipeline.api import lifting_work
+from ..pipeline.execute import denoise_work
+from ..support.regions import Array
+from ..support.work import Work, in_turn, silently, stage
 from . import baselines
 
 Parameters = dict[str, float]
+#: Takes an image and parameters. What it gives has an `image`, `iterations` and a `history`.
+Model = Callable[..., Work[Any]]
+#: Gives a model's error with some parameters.
+Error = Callable[[Model, Parameters], Work[float]]
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,63 @@ BASELINES: dict[str, tuple[Callable[..., Work[baselines.Restored]], dict[str, Ra
         {"weight": Range(1, 4, high=1e6), "slope": Range(1, 3, 0.1, 30)},
     ),
 }
+_FRACTIONAL = {"weight": Range(0.8, high=500), "alpha": Range(1.4, 1.2, 1, 2)}
+#: For borders that are smooth. Others gain nothing from a lifting.
+_EDGE_WEIGHT = Range(100, 3, 1, 3000)
+#: Lifting must bring the error below this share. A smaller gain on a crop is chance.
+_WORTH_LIFTING = 0.99
+
+
+def contenders(settings: Settings) -> dict[str, tuple[Model, dict[str, Range]]]:
+    """Return the four models. Given an `edge_weight`, each has its borders lifted.
+
+    Fractional TV is the plain model with the settings' derivative, or if lifted the paper's.
+    """
+    names = ("derivative", "solver", "tol", "max_iter", "workers")
+    plain = Settings(axes="YX", noise=NoiseModel(), **{name: settings[name] for name in names})
+    rivals: dict[str, tuple[Model, dict[str, Range]]] = {
+        name: (partial(_lifted, model), ranges) for name, (model, ranges) in BASELINES.items()
+    }
+    return {"Fractional TV": (partial(_fractional, plain), _FRACTIONAL), **rivals}
+
+
+def _fractional(plain: Settings, z: Array, **parameters: Any) -> Work[Any]:
+    if "edge_weight" in parameters:
+        plain = replace(plain, boundary="dirichlet", derivative="central")
+    return denoise_work(z, replace(plain, **parameters))
+
+
+def _lifted(model: Model, z: Array, edge_weight: float = 0.0, **parameters: float) -> Work[Any]:
+    if not edge_weight:
+        return (yield from model(z, **parameters))
+    borders = Settings(axes="YX", weight=1, alpha=1.8, edge_weight=edge_weight)
+    lifting = yield from silently(lifting_work(z, borders))
+    restored = yield from model(z - lifting, **parameters)
+    return replace(restored, image=restored.image + lifting)
+
+
+def tune_alike(
+    models: Sequence[tuple[Model, dict[str, Range]]], near: Error, wide: Error
+) -> Work[list[Parameters]]:
+    """Return each model's best parameters, with or without lifted borders.
+
+    They are tuned by the error on a small crop. Borders can only be judged on a `wide` one, which
+    takes longer, so all are tuned anew there only if lifting helps any of them.
+    """
+    tunings = [tune(partial(near, model), ranges, 1) for model, ranges in models]
+    best = yield from stage(in_turn(tunings), 0, 0.3)
+    errors, helps = [], False
+    for (model, _), own in zip(models, best, strict=True):
+        errors.append((yield from silently(wide(model, own))))
+        lifted = silently(wide(model, own | {"edge_weight": _EDGE_WEIGHT.start}))
+        helps = helps or (yield from lifted) < _WORTH_LIFTING * errors[-1]
+    for k, (model, ranges) in enumerate(models if helps else ()):
+        ranges = {name: replace(span, start=best[k][name]) for name, span in ranges.items()}
+        tuning = tune(partial(wide, model), {"edge_weight": _EDGE_WEIGHT} | ranges, 1)
+        found = yield from stage(tuning, *(0.3 + 0.7 * (k + end) / len(models) for end in (0, 1)))
+        if (yield from silently(wide(model, found))) < errors[k]:
+            best[k] = found
+    return best
 
 
 def tune(
