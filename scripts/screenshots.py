@@ -14,7 +14,6 @@ from pathlib import Path
 
 import napari
 import numpy as np
-from napari.layers.utils.stack_utils import stack_to_images
 from napari.settings import get_settings
 from PIL import Image
 from qtpy.QtCore import QEvent, QPoint
@@ -79,13 +78,10 @@ def one_click(viewer):
 def two_channels(viewer, scratch):
     """The walk through docs/widgets.md."""
     widget = open_dock(viewer, "Denoise")
-    (stack,) = viewer.open(shutil.copy(TWO_CHANNELS, scratch / "cells.tif"), plugin="napari")
-    channels = stack_to_images(stack, 0)
-    viewer.layers.remove(stack)
-    for channel in channels:
-        viewer.add_layer(channel).contrast_limits = np.percentile(channel.data, (0.5, 99.5))
-    viewer.layers.select_all()
-    widget.all_selected.value = True
+    copy = shutil.copy(TWO_CHANNELS, scratch / "cells.tif")
+    for channel in viewer.open(copy, plugin="napari-fractional-tv"):
+        channel.contrast_limits = np.percentile(channel.data, (0.5, 99.5))
+    viewer.layers[0].colormap = "magenta"
     settle(widget)
     viewer.reset_view()
     viewer.scene.camera.zoom *= 3.2
@@ -118,6 +114,22 @@ def two_channels(viewer, scratch):
     widget.form.strength.value = 1
     viewer.layers.clear()
     viewer.window.remove_dock_widget(widget.native)
+
+
+def movie(viewer):
+    """The sample movie, with the trace of one cell."""
+    widget = open_dock(viewer, "Denoise")
+    (source,) = viewer.open_sample("napari-fractional-tv", "movie")
+    widget.form.frames.value = True
+    press(widget, widget.run)
+    viewer.reset_view()
+    widget.trace.box.value = True
+    brightest = np.unravel_index(viewer.layers[1].data.argmax(), source.data.shape)
+    viewer.dims.set_current_step(0, brightest[0])
+    viewer.cursor.position = source.data_to_world(brightest)
+    save(grab(viewer, widget), "trace.png")
+    widget.trace.box.value = widget.form.frames.value = False
+    viewer.layers.clear()
 
 
 def repairs(viewer):
@@ -161,6 +173,7 @@ if __name__ == "__main__":
         window.window.resize(*LAPTOP)
         one_click(window)
         repairs(window)
+        movie(window)
         two_channels(window, Path(folder))
         compare(window)
         window.close()

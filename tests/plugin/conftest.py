@@ -123,6 +123,7 @@ def press(qtbot, notices, until):
         for section in widget.native.findChildren(QCollapsible):
             if section.isAncestorOf(button) and not section.isExpanded():
                 section.expand(animate=False)
+        assert button.isEnabled() and button.isVisibleTo(widget.native), button.toolTip()
         until(lambda: not button.rect().isEmpty())  # it has been laid out
         qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
         if wait:

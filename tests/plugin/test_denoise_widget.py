@@ -5,7 +5,9 @@ import napari
 import numpy as np
 import pytest
 from napari.settings import get_settings
-from qtpy.QtWidgets import QApplication
+from qtpy.QtCore import QPoint
+from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox, QSlider
+from superqt import QCollapsible
 
 import napari_fractional_tv as ftv
 from napari_fractional_tv.plugin import session
@@ -19,7 +21,7 @@ def test_the_button_does_what_the_script_does(solver, viewer, dock, press, small
     widget.form.solver.value, widget.form.strength.value = solver, 1.2
     press(widget, "Denoise")
     result = viewer.layers[-1]
-    assert "Found" in widget.results.found.value
+    assert widget.results.found.value == f"{result.metadata['noise']}."
     expected = ftv.denoise_layer(viewer, source, solver=solver, strength=1.2)
     assert dict(result.metadata["settings"]) == dict(expected.metadata["settings"])
     np.testing.assert_array_equal(result.data, expected.data)
@@ -89,17 +91,15 @@ def test_the_residual_is_even_under_photon_noise(viewer, dock, press):
 
 
 @pytest.mark.parametrize("output", ["memory", "lazy"])
-def test_a_reference_chosen_afterwards(
-    output, viewer, quick, press, notices, on_canvas, noisy, picture
-):
+def test_a_reference_chosen_afterwards(output, viewer, quick, press, on_canvas, noisy, picture):
     truth = viewer.add_image(picture[:64, :64])
     viewer.add_image(noisy[:64, :64])
     widget = quick()
     widget.output.value = output
     press(widget, "Denoise")
     result = np.asarray(viewer.layers[-1].data)
-    press(widget, "Error")
-    assert "Choose it as the Reference" in notices[0] and "PSNR" not in on_canvas()
+    error = widget.results.maps["error"]
+    assert not error.enabled and "Choose a Reference" in error.tooltip and "PSNR" not in on_canvas()
     widget.reference.value = truth
     assert f"{ftv.psnr(result, truth.data):.2f} dB" in on_canvas()
     press(widget, "Error")
@@ -125,7 +125,6 @@ def test_notes_stand_in_plain_view(viewer, channels, quick, press):
 
 def test_bad_input_is_a_notification(viewer, dock, press, notices, small):
     widget = dock("Denoise")
-    press(widget, "Denoise")
     viewer.add_image(small > 100)
     press(widget, "Denoise")
     viewer.add_image(small)
@@ -138,16 +137,73 @@ def test_bad_input_is_a_notification(viewer, dock, press, notices, small):
         control.value = text
         press(widget, "Denoise")
         control.value = ""
-    expected = ("no image", "boolean", "names 3 axes", "letters of", "spacing", "alpha")
+    expected = ("boolean", "names 3 axes", "letters of", "spacing", "alpha")
     assert len(viewer.layers) == 2
     for told, words in zip(notices, expected, strict=True):
         assert words in told
 
 
+def test_the_script_repeats_all_channels_in_a_new_session(viewer, opened, quick, press, cells_file):
+    opened(cells_file)
+    widget = quick()
+    widget.axes.letters.value, widget.output.value = "TX", "lazy"
+    widget.form.update({"noise": "gain=2"})
+    press(widget, "Denoise 2 layers")
+    press(widget, "Copy as Python")
+    script, results = QApplication.clipboard().text(), [x.data for x in viewer.layers[1::2]]
+    viewer.layers.clear()
+    opened(cells_file)
+    exec(script, {"viewer": viewer})
+    assert script.count("denoise_layer") == 1 and len(script) < 230
+    assert [type(layer.data) for layer in viewer.layers[2:]] == list(map(type, results))
+    np.testing.assert_array_equal([layer.data for layer in viewer.layers[2:]], results)
+
+
+def test_controls_appear_when_they_can_be_used(viewer, dock, press, small, qtbot):
+    widget = dock("Denoise")
+
+    def shown():
+        folded = widget.native.findChildren(QCollapsible)
+        kinds = (QAbstractButton, QComboBox, QSlider)
+        controls = [x for kind in kinds for x in widget.native.findChildren(kind) if x.isVisible()]
+        return [x for x in controls if not any(part.isAncestorOf(x) for part in folded)]
+
+    assert len(shown()) == 6  # Image, Strength, Preview, Denoise, Help and Reset
+    for control in (widget.layer, widget.preview.box, widget.run, dock("Compare").run):
+        assert not control.enabled and control.tooltip.startswith("Open an image first.")
+    viewer.add_image(small)
+    assert len(shown()) == 6 and widget.run.enabled and "Open an" not in widget.run.tooltip
+    widget.form.update({"max_iter": 1})
+    press(widget, "Denoise")
+    qtbot.wait(20)
+    box = widget.results
+    order = [x.native for x in (box.found, box.cautions, box.save, box.chosen)]
+    heights = [x.mapTo(widget.native, QPoint()).y() for x in order if x.isVisible()]
+    assert len(heights) == 4 and heights == sorted(heights) and "alpha" in box.chosen.value
+    viewer.layers.pop()
+    assert len(shown()) == 6
+
+
+def test_advanced_leads_with_the_solver_and_disables_what_is_idle(dock, qtbot):
+    widget = dock("Denoise")
+    form = widget.form
+    for section in widget.native.findChildren(QCollapsible):
+        section.expand(animate=False)
+    qtbot.wait(20)
+    every = [form.solver, *form.controls.values()]
+    every.sort(key=lambda control: control.native.mapTo(widget.native, QPoint()).y())
+    assert [control.label for control in every[:2]] == ["Solver", "Alpha"]
+    assert [control.name for control in every if not control.enabled] == ["edge_weight"]
+    form.update({"weight": 3, "boundary": "dirichlet", "blur": 1})
+    idle = {control.name for control in every if not control.enabled}
+    assert idle == {"defects", "periodic", "nodata", "refine", "keep_flux"}
+    assert form.controls["refine"].tooltip.startswith("Only with Weight auto.")
+
+
 def test_help_and_reset(dock, press):
     widget = dock("Denoise")
     press(widget, "Help")
-    assert widget.help.native.isVisible() and "Click Denoise" in widget.help.value
+    assert widget.help.native.isVisible() and "Use neighbouring frames" in widget.help.value
     widget.form.load(ftv.Settings(strength=9, weight=3, solver=ftv.Fista(beta=2), workers=1))
     widget.keep_earlier.value, widget.part.value = True, "Slice in view"
     press(widget, "Reset")
@@ -181,8 +237,11 @@ def test_settings_and_python_repeat_a_result(viewer, dock, press, answer, small,
     press(widget, "Denoise")
     result = viewer.layers[-1]
     press(widget, "Copy as Python")
-    scope = {"viewer": viewer}
-    exec(QApplication.clipboard().text(), scope)
+    scope, script = {"viewer": viewer}, QApplication.clipboard().text()
+    assert script.endswith(
+        """= ftv.denoise_layer(viewer, viewer.layers["it's"], strength=1.35)\n"""
+    )
+    exec(script, scope)
     np.testing.assert_array_equal(scope["result"].data, result.data)
 
     answer(tmp_path / "s.json")

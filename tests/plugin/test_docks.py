@@ -13,6 +13,7 @@ from qtpy.QtWidgets import (
     QLineEdit,
     QScrollArea,
     QSlider,
+    QTabBar,
 )
 from superqt import QCollapsible
 
@@ -52,6 +53,27 @@ def test_all_five_fit_a_laptop_and_explain_themselves(viewer, dock, qtbot):
     window = native.window()
     assert len(window.tabifiedDockWidgets(native.parent())) == 4 and native.height() > 500
     assert window.width() <= 1366 and window.height() <= 768
+    (tabs,) = (bar for bar in window.findChildren(QTabBar) if bar.isVisible() and bar.count() == 5)
+    titles = sorted(map(tabs.tabText, range(5)))
+    assert titles == ["Add noise", "Batch", "Boundary", "Compare", "Denoise"]
+    assert (
+        tabs.elideMode() == Qt.TextElideMode.ElideNone and tabs.tabRect(4).right() <= tabs.width()
+    )
+
+
+def test_the_menu_brings_a_widget_from_behind_another_tab(viewer, until, qtbot):
+    def in_front():
+        qtbot.wait(30)
+        return not widget.native.visibleRegion().isEmpty()
+
+    from_the_menu("denoise")
+    (widget,) = denoise_docks(viewer)
+    until(in_front)
+    from_the_menu("batch")
+    assert not in_front()
+    for expected in (True, False, True):
+        from_the_menu("denoise")
+        assert in_front() == expected
 
 
 @pytest.mark.parametrize("name", ["Denoise", "Boundary regularization"])

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QAbstractSpinBox, QSlider
 
 import napari_fractional_tv as ftv
 from napari_fractional_tv.plugin.overlay.text import OVERLAY
@@ -144,7 +145,7 @@ def test_choosing_among_the_kept_results_of_two_channels(viewer, channels, quick
 
 def test_before_and_after(viewer, channels, quick, press, names, qtbot, notices):
     widget = quick()
-    press(widget, "Show before (N)")
+    qtbot.keyClick(widget.layer.native, Qt.Key.Key_N)
     assert "nothing to compare" in notices[0]
     widget.all_selected.value = True
     press(widget, "Denoise 2 layers")
@@ -154,8 +155,12 @@ def test_before_and_after(viewer, channels, quick, press, names, qtbot, notices)
     press(widget, "Show before (N)")
     assert names(only_visible=True) == ["cells layer 0", "cells layer 1"]
     assert channels[1].contrast_limits == [5, 99] and widget.results.flip.text == "Show after (N)"
-    qtbot.keyClick(widget.reference.native, Qt.Key.Key_N)
-    assert names(only_visible=True) == after
+    number = widget.form.strength.native.findChild(QAbstractSpinBox)
+    for k, control in enumerate(
+        (number, widget.form.strength.native.findChild(QSlider), widget.reference.native)
+    ):
+        qtbot.keyClick(control, Qt.Key.Key_N)
+        assert (names(only_visible=True) == after) == (k != 1)
     viewer.layers[0].visible = viewer.layers[1].visible = False
     press(widget, "Show before (N)")
     assert names(only_visible=True) == ["cells layer 1"]

@@ -27,13 +27,14 @@ def test_saving_takes_the_selected_sources_result(viewer, channels, dock, press,
         assert viewer.layers[-1].name == f"{result.name} residual"
 
 
-def test_a_source_without_a_result_borrows_none(viewer, channels, quick, press, notices):
+def test_a_source_without_a_result_borrows_none(channels, quick, press):
     widget = quick()
     press(widget, "Denoise")
     widget.layer.value = channels[1]
-    for text in ("Save result...", "Save all channels...", "Residual", "Copy as Python"):
-        press(widget, text)
-    assert notices == ["cells layer 1 has no denoised layer yet. Denoise it first."] * 4
+    box = widget.results
+    assert not any(x.native.isVisible() for x in (box.save, box.save_all, *box.maps.values()))
+    widget.layer.value = channels[0]
+    assert not box.save_all.enabled and "cells layer 1 has no result" in box.save_all.tooltip
 
 
 def test_a_second_click_starts_from_the_sources_again(viewer, channels, quick, press, names):

@@ -78,7 +78,7 @@ def test_stopping(how, endless, viewer, dock, press, until, small):
         else:
             widget.native.parent().destroyOnClose()
     until(lambda: idle() and not activities("Denoise: "))
-    assert len(viewer.layers) == 1 and widget.run.enabled
+    assert len(viewer.layers) == 1 and widget.run.enabled == (how != "closing the dock")
 
 
 def test_closing_the_viewer_mid_run(window, endless, press, until, notices, small):

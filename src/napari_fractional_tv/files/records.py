@@ -60,7 +60,7 @@ def _in_common(each: Sequence[Settings], channels: bool) -> tuple[Settings, list
     """Return settings for all, and the names of those in which they cannot do each justice."""
     names = [name for name in Settings() if name not in ("axes", "spacing")]
     shared = {name: each[0][name] for name in names if all(x[name] == each[0][name] for x in each)}
-    chosen = {name: "auto" for name in _CHOSEN if name not in shared}
+    chosen: dict[str, Any] = {name: "auto" for name in _CHOSEN if name not in shared}
     if channels and all(settings.choices for settings in each):
         strength = max(settings.strength for settings in each)
         choices = tuple(_at_strength(c, x, strength) for x in each for c in x.choices or ())

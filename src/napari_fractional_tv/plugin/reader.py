@@ -148,7 +148,11 @@ def _stored_look(one: Series, channel: int, count: int) -> dict[str, Any]:
         looks: Any = (one.record or {})["display"]
         look = looks[channel] if len(looks) == count else {}
         low, high = map(float, look["contrast_limits"])
-        stored = {"name": str(look["name"]), "range": (low, high), "gamma": float(look["gamma"])}
+        stored: dict[str, Any] = {
+            "name": str(look["name"]),
+            "range": (low, high),
+            "gamma": float(look["gamma"]),
+        }
         stored |= {"colormap": look["colormap"]} if look["colormap"] in AVAILABLE_COLORMAPS else {}
     except (KeyError, TypeError, ValueError):
         return {}

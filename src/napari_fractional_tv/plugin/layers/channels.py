@@ -76,7 +76,7 @@ def split_along(parts: list[Image]) -> tuple[str, str]:
     first, origin = parts[0], origin_of(parts[0])
     if not _by_name(None, first) or opened_as(first):
         return "C", _NOUNS["C"]
-    before = ((recall(first, "axes") or [()])[0], recall(first, "labelled") or ())
+    before: Any = ((recall(first, "axes") or [()])[0], recall(first, "labelled") or ())
     known = [letters[0] for letters in before if len(letters) == first.ndim + 1]
     for letter in (*known, origin.split if origin else ""):
         if letter in _NOUNS:

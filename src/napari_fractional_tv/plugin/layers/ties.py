@@ -103,8 +103,8 @@ def selected_sources(viewer: Any) -> list[Image]:
 
 def derived(viewer: Any, source: Image, role: str) -> list[Image]:
     """Return a source's layers of one role. One that outlived its source stands for both."""
-    layers = _by_id(viewer)
-    alike = [layer for layer in layers.values() if role_of(layer) == role]
+    alike = [x for x in viewer.layers if recall(x, "role") == role == role_of(x)]
+    layers = _by_id(viewer) if alike else {}
     return [layer for layer in alike if _root(layers, layer, _TO_SOURCE) is source]
 
 

@@ -79,7 +79,7 @@ def _compared_with(viewer: Any, result: Image, kind: str) -> Image:
         lack = "the noisy layer, which was removed or changed. Denoise again."
     else:
         other = reference_of(viewer, result)
-        lack = "a clean picture of the same shape. Choose it as the Reference."
+        lack = "a clean picture of the same shape. Choose it as the Reference, under Options."
     if pixels_under(result, other) is None:
         raise ValueError(f"The {kind} map needs {lack}")
     return other

@@ -21,7 +21,7 @@ from ..session import current_settings
 from .axes_box import AxesBox
 from .layer_panel import LayerPanel
 from .live_preview import LivePreview
-from .panel import group, note, row, section, write
+from .panel import group, note, row, section, unfold, write
 from .result_box import KEY, ResultBox
 from .scene_box import SceneBox
 from .settings_files import SettingsFiles
@@ -37,8 +37,9 @@ _HELP = f"""\
 Repairs shows the hot pixels and stripes that were taken out.
 6. Click Save result.
 For a movie, tick Use neighbouring frames. Then tick Trace to check the kinetics.
-For channels in layers of their own, select them all and tick All selected layers; \
-Save all channels then writes one file. Rest the pointer on any control to read what it does."""
+A file's channels are denoised together, and Save all channels writes them as one file. \
+For other layers, select several and tick All selected layers. \
+Rest the pointer on any control to read what it does."""
 
 
 class DenoiseWidget(LayerPanel):
@@ -67,10 +68,6 @@ class DenoiseWidget(LayerPanel):
             tooltip="Denoise every channel that was opened with this one. Each is measured and "
             "denoised alone.",
         )
-        self.keep_earlier = CheckBox(
-            text="Keep earlier results",
-            tooltip="Add a further result, named by what differs, instead of replacing the last.",
-        )
         self.output = ComboBox(
             label="Result type",
             choices=[("Like the image", "auto"), ("In memory", "memory"), ("Lazy", "lazy")],
@@ -81,12 +78,20 @@ class DenoiseWidget(LayerPanel):
             "Denoise", "Put a denoised copy above the image, which is not changed.", self._denoise
         )
         self.run.min_height = 30
-        self.results = ResultBox(self, self._chosen_sources)
         self.trace = TraceBox(self)
-        self.files = SettingsFiles(self)
+        self.results = ResultBox(self, self._chosen_sources, self.trace.widgets)
+        self.keep_earlier = self.results.keep_earlier
+        self.files = SettingsFiles(self, self.results.pictured)
         self.help = note()
         write(self.help, "")
-        advanced = group([group([self.output, axes.spacing]), form.advanced], labels=False)
+        self._axes_row = group([axes.letters])
+        self._options = section(
+            "Options",
+            "A preset, a part of the image, and a reference to score against.",
+            group([form.preset, self.part, self.reference]),
+        )
+        advanced = form.advanced(axes.spacing, self.output)
+        self.need_an_image += [self.preview.box, self.part, axes.spacing]
         self.keep(
             all_channels=self.all_channels,
             all_selected=self.all_selected,
@@ -100,27 +105,28 @@ class DenoiseWidget(LayerPanel):
         self.session.proposed.connect(self._adopt)
         for box in (self.all_selected, self.all_channels):
             box.changed.connect(self.refresh)
-        self.refreshed.connect(self._name_button)
-        self.refreshed.connect(self._offer_frames)
+        self.part.changed.connect(self._show_options)
+        self.refreshed.connect(self._offer_what_applies)
         self.dock.opened.connect(self._on_settings)
         self.dock.closed.connect(self._on_settings)
         self.lay_out(
             group([self.layer]),
             self.scenes.widgets,
-            group([axes.letters]),
+            self._axes_row,
             axes.meanings,
             form.frames,
             axes.locate,
-            group([form.strength, form.preset, self.part]),
+            group([form.strength]),
             form.summary,
             form.exact,
-            row(self.all_channels, self.all_selected, self.keep_earlier),
             self.preview.widgets,
+            self.all_channels,
+            self.all_selected,
             self.run,
             self.bar,
             self.status,
             self.results.widgets,
-            self.trace.widgets,
+            self._options,
             section("Advanced", "The model's own settings. Most images need none.", advanced),
             section("Settings files", "Save, load, or copy as Python.", self.files.widgets),
             row(
@@ -142,6 +148,7 @@ class DenoiseWidget(LayerPanel):
             self.session.keep_settings(self.form.read())
         except (ValueError, TypeError) as error:
             self.session.problem = str(error)
+        self._show_options()
         self.preview.request()
 
     def _adopt(self, settings: Settings) -> None:
@@ -162,13 +169,21 @@ class DenoiseWidget(LayerPanel):
     def _opened_with(self, source: Image) -> list[Image]:
         return channels_of(self.viewer, source) if opened_as(source) else [source]
 
-    def _name_button(self) -> None:
-        count = len(self._chosen_sources())
-        self.run.text = f"Denoise {count} layers" if count > 1 else "Denoise"
-
-    def _offer_frames(self) -> None:
-        times = (time_axis(judged_axes(x), x.data.shape) for x in self._chosen_sources())
+    def _offer_what_applies(self) -> None:
+        source, chosen = self.source, self._chosen_sources()
+        self.run.text = f"Denoise {len(chosen)} layers" if len(chosen) > 1 else "Denoise"
+        times = (time_axis(judged_axes(layer), layer.data.shape) for layer in chosen)
         self.form.offer_frames(any(axis is not None for axis in times))
+        self._axes_row.native.setVisible(source is not None)
+        together = [] if source is None else self._opened_with(source)
+        self.all_channels.native.setVisible(len(together) > 1)
+        covered = together if self.all_channels.value else [source]
+        self.all_selected.native.setVisible(bool({*selected_sources(self.viewer)} - {*covered}))
+
+    def _show_options(self) -> None:
+        """What changes the next click must not hide."""
+        if self.part.value != WHOLE or self.form.preset.value not in ("Automatic", "Custom"):
+            unfold(self._options)
 
     def _denoise(self) -> None:
         chosen, settings, works = self.chosen_layer(), self._settings(), []

@@ -1,15 +1,17 @@
 """How the widgets behave as docks: one of each, in tabs, and safe to scroll."""
 
+import re
 from typing import Any
 
 from npe2 import PluginManager
 from psygnal import Signal
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
-from qtpy.QtWidgets import QApplication, QComboBox
+from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QComboBox, QDockWidget, QSlider, QTabBar
 
 from ..compute.background import Task
 
 _PLUGIN = "napari-fractional-tv"
+_PLUGIN_IN_TITLE = re.compile(rf" \((Fractional TV|{_PLUGIN})\)$")
 
 
 def open_dock(viewer: Any, name: str) -> Any:
@@ -44,11 +46,20 @@ class DockWatcher(QObject):
         self._settle.setSingleShot(True)
         self._settle.timeout.connect(self._arrange)
         self._task = task
+        self._front = QTimer(self)
+        self._front.setSingleShot(True)
+        self._front.timeout.connect(self._come_to_front)
         native.installEventFilter(self)
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
-        """Note a new parent, or none."""
-        if event.type() == QEvent.Type.ParentChange:
+        """Note a new parent, or none, and what the menu does to the dock."""
+        if isinstance(watched, QDockWidget):
+            # napari's menu item takes a dock behind another tab for one on show, and hides it.
+            hides = event.type() == QEvent.Type.HideToParent
+            mistaken = hides and watched.geometry().right() < 0 and not watched.isFloating()
+            if mistaken or event.type() == QEvent.Type.ShowToParent:
+                self._front.start(0)
+        elif event.type() == QEvent.Type.ParentChange:
             self.is_open = watched.parent() is not None
             if self.is_open:
                 self._settle.start(0)
@@ -58,6 +69,13 @@ class DockWatcher(QObject):
         elif event.type() == QEvent.Type.Hide and not event.spontaneous():
             self.hidden.emit()
         return False
+
+    def _come_to_front(self) -> None:
+        if self.is_open:
+            dock = self.parent().parent()
+            dock.show()
+            dock.raise_()
+            self._front.stop()
 
     def _arrange(self) -> None:
         """Take the place of an idle twin, and share the others' room: a laptop has no more."""
@@ -77,7 +95,20 @@ class DockWatcher(QObject):
                 dock.show()
                 dock.raise_()
         if self.is_open:
+            if isinstance(dock, QDockWidget):
+                _shorten_tab(dock)
+                dock.installEventFilter(self)
             self.opened.emit()
+
+
+def _shorten_tab(dock: Any) -> None:
+    """Five titles that each name the plugin would be cut to a letter or two."""
+    title = _PLUGIN_IN_TITLE.sub("", dock.windowTitle())
+    dock.setWindowTitle(title.removesuffix(" regularization"))
+    for bar in dock.parent().findChildren(QTabBar):
+        if dock.windowTitle() in map(bar.tabText, range(bar.count())):
+            bar.setElideMode(Qt.TextElideMode.ElideNone)
+            bar.setUsesScrollButtons(True)
 
 
 def _beside(other: Any, dock: Any) -> bool:
@@ -96,13 +127,13 @@ class ControlGuard(QObject):
             control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
-        """Hand the wheel to the scroll bar, and let a letter pass a closed list by."""
+        """Hand the wheel to the scroll bar, and let a letter pass a list or a number by."""
         if event.type() == QEvent.Type.Wheel:
             QApplication.sendEvent(self.parent().verticalScrollBar(), event)
             event.accept()
             return True
         typed = event.type() == QEvent.Type.KeyPress and event.text().isalpha()
-        if typed and isinstance(watched, QComboBox):
+        if typed and isinstance(watched, QComboBox | QAbstractSpinBox | QSlider):
             event.ignore()
             return True
         return False

@@ -13,6 +13,7 @@ from ..layers.ties import choose_reference, images, reference_of, selected_sourc
 from ..layers.watch import watch_of
 from ..results.stacking import is_rearranging, rearranged
 from .panel import Panel, note, notifying, offer, write
+from .task import allow
 
 #: As many letters as a list shows in the narrowest dock.
 _LETTERS = 26
@@ -42,6 +43,8 @@ class LayerPanel(Panel):
         self.source: Image | None = None
         self._earlier: Image | None = None
         self._refreshing = False
+        #: What is disabled without a source, besides the buttons that start a task.
+        self.need_an_image: list[Widget] = []
         self.status = note()
         self.layer = ComboBox(
             label="Image",
@@ -106,6 +109,8 @@ class LayerPanel(Panel):
             offer(self.layer, named(listed), self.source)
             references = named(images(self.viewer)[::-1] if listed else [])
             offer(self.reference, [("none", None), *references], self._reference())
+            for control in (self.layer, self.reference, *self.bar.buttons, *self.need_an_image):
+                allow(control, "Open an image first." * (self.source is None), "image")
             self.refreshed.emit()
         finally:
             self._refreshing = False

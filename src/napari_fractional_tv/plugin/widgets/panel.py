@@ -43,6 +43,14 @@ def group(widgets: Sequence[Widget], **options: Any) -> Container:
     return container
 
 
+def line_up(groups: Container) -> None:
+    """Give the labels of several groups one width."""
+    labels = [label for label in groups.native.findChildren(QLabel) if label.minimumWidth()]
+    widest = max(label.minimumWidth() for label in labels)
+    for label in labels:
+        label.setMinimumWidth(widest)
+
+
 def row(*widgets: Widget) -> Container:
     """Return widgets side by side."""
     return group(widgets, layout="horizontal", labels=False)
@@ -53,6 +61,13 @@ def holding(native: Any) -> Container:
     container = group([], labels=False)
     container.native.layout().addWidget(native)
     return container
+
+
+def heading(text: str) -> Label:
+    """Return the title of some rows."""
+    label = Label(value=text)
+    label.native.setStyleSheet("font-weight: bold; padding-top: 4px")
+    return label
 
 
 def section(title: str, tooltip: str, content: Container) -> Container:
@@ -67,6 +82,13 @@ def section(title: str, tooltip: str, content: Container) -> Container:
     collapsible.content().layout().setContentsMargins(4, 0, 0, 0)
     collapsible.addWidget(content.native)
     return holding(collapsible)
+
+
+def unfold(folded: Container) -> None:
+    """Open a section."""
+    collapsible = folded.native.findChild(QCollapsible)
+    if not collapsible.isExpanded():
+        collapsible.expand(animate=False)
 
 
 def note() -> Label:

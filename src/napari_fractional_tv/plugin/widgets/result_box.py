@@ -5,20 +5,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox
+from magicgui.widgets import CheckBox, ComboBox, Widget
 from napari.layers import Image
 
 from ...files.formats import format_of
 from ...inputs.arrays import is_lazy
 from ..layers.channels import channels_of, split_along
-from ..layers.ties import current_result, derived
+from ..layers.ties import current_result, derived, linked, reference_of
 from ..results.current import after_of, choose_result, flip, shows_before
 from ..results.export import results_to_save, suggested_path, write_layers
-from ..results.findings import cautions, findings, repairs, use_of_time
+from ..results.findings import cautions, choices_made, noise_found, repairs, use_of_time
 from ..results.maps import Map, add_map, compute_map
 from .dialogs import ask_to_save
 from .layer_panel import LayerPanel, named
 from .panel import group, note, notifying, offer, row, write
+from .task import allow
 
 #: Flips between before and after. napari's own shortcuts leave it free on every kind of layer.
 KEY = "N"
@@ -45,16 +46,28 @@ _MAPS = {
 
 
 class ResultBox:
-    """Builds `widgets`. `chosen_sources` gives the sources that the panel would denoise."""
+    """Builds `widgets`, which show once there is a result, around the panel's `further` ones.
 
-    def __init__(self, panel: LayerPanel, chosen_sources: Callable[[], list[Image]]) -> None:
+    `chosen_sources` gives the sources that the panel would denoise.
+    """
+
+    def __init__(
+        self, panel: LayerPanel, chosen_sources: Callable[[], list[Image]], further: Widget
+    ) -> None:
         self._panel, self._viewer, self._chosen_sources = panel, panel.viewer, chosen_sources
         self._has_key = False
-        self.cautions, self.repairs, self.on_time, self.found = note(), note(), note(), note()
+        self.found, self.repairs, self.cautions, self.on_time, self.chosen = (
+            note() for _ in range(5)
+        )
         self.cautions.native.setStyleSheet("border-left: 3px solid #e69f00; padding-left: 4px")
         self.result = ComboBox(
             label="Result",
             tooltip="The result that the buttons below act on. Choose a kept one to show it.",
+        )
+        self.keep_earlier = CheckBox(
+            text="Keep earlier results",
+            tooltip="Let the next click add a further result, named by what differs, instead of "
+            "replacing this one.",
         )
         self.flip = panel.button(
             "Show before",
@@ -69,7 +82,7 @@ class ResultBox:
         )
         self.save = panel.button(
             "Save result...",
-            "Write the result named above, with its axes, calibration and settings.",
+            "Write the result, with its axes, calibration, colours and settings.",
             lambda: self._save([panel.chosen_layer()]),
         )
         self.save_all = panel.button(
@@ -80,18 +93,12 @@ class ResultBox:
         self.maps = {
             kind: panel.button(*words, partial(self._map, kind)) for kind, words in _MAPS.items()
         }
+        self._list = group([self.result])
+        actions = [row(self.save, self.save_all), further, row(*self.maps.values())]
+        self._actions = group([*actions, row(self.keep_earlier, self.metrics)], labels=False)
+        told = [self.found, self.repairs, self.cautions, self.on_time]
         self.widgets = group(
-            [
-                self.cautions,
-                self.on_time,
-                group([self.result, panel.reference]),
-                row(self.flip, self.metrics),
-                row(self.save, self.save_all),
-                row(*self.maps.values()),
-                self.repairs,
-                self.found,
-            ],
-            labels=False,
+            [*told, self._list, self.flip, self._actions, self.chosen], labels=False
         )
         self.result.changed.connect(self._choose)
         # Picking the entry that is already there changes no value, and should show it all the same.
@@ -104,20 +111,39 @@ class ResultBox:
 
     def refresh(self) -> None:
         """Show the source's results as they now are."""
-        viewer, source = self._viewer, self._panel.source
+        viewer, source, pictured = self._viewer, self._panel.source, self.pictured()
         results = [] if source is None else derived(viewer, source, "result")[::-1]
         current = source and current_result(viewer, source)
-        entries = named(results, f"{source.name} ") if source and results else [("none yet", None)]
-        offer(self.result, entries, current)
-        compared = next((x for x in self._pictured() if after_of(viewer, x) is not None), None)
+        offer(self.result, named(results, f"{source.name} ") if source else [], current)
+        afters = {layer: after_of(viewer, layer) for layer in pictured}
+        compared = next((x for x in pictured if afters[x] is not None), None)
         side = "after" if compared is not None and shows_before(viewer, compared) else "before"
         self.flip.text = f"Show {side}" + f" ({KEY})" * self._has_key
-        self.save_all.native.setVisible(len(parts := self._channels()) > 1)
-        self.save_all.text = f"Save all {split_along(parts)[1] if parts else 'channel'}s..."
-        write(self.cautions, "\n".join(cautions(viewer, self._pictured())))
-        write(self.repairs, "\n".join(repairs(viewer, self._pictured())))
-        write(self.on_time, "\n".join(use_of_time(viewer, self._pictured())))
-        write(self.found, findings(current) if current else "")
+        self.widgets.native.setVisible(compared is not None or current is not None)
+        self._list.native.setVisible(len(results) > 1)
+        self._actions.native.setVisible(current is not None)
+        allow(self.flip, "The noisy layer was removed." * (compared is None))
+        if current is not None:
+            self._allow_actions(current)
+        for label, words in (
+            (self.found, noise_found),
+            (self.repairs, repairs),
+            (self.cautions, partial(cautions, viewer)),
+            (self.on_time, use_of_time),
+            (self.chosen, choices_made),
+        ):
+            write(label, "\n".join(words(afters)))
+
+    def _allow_actions(self, result: Image) -> None:
+        viewer, parts = self._viewer, self._channels()
+        self.save_all.native.setVisible(len(parts) > 1)
+        self.save_all.text = f"Save all {split_along(parts)[1]}s..."
+        lacking = next((x.name for x in parts if current_result(viewer, x) is None), "")
+        allow(self.save_all, lacking and f"{lacking} has no result yet. Denoise it first.")
+        no_source = "The noisy layer was removed." * (linked(viewer, result, "source") is None)
+        no_truth = "Choose a Reference, under Options." * (reference_of(viewer, result) is None)
+        for kind, button in self.maps.items():
+            allow(button, no_source if kind in ("residual", "repairs") else no_truth)
 
     def _channels(self) -> list[Image]:
         """Return the source's channels, or if it has none the layers that are denoised with it."""
@@ -125,7 +151,8 @@ class ResultBox:
         channels = [] if source is None else channels_of(self._viewer, source)
         return channels if len(channels) > 1 else self._chosen_sources()
 
-    def _pictured(self) -> list[Image]:
+    def pictured(self) -> list[Image]:
+        """Return the source, and those that are denoised or shown with it."""
         together = (self._panel.source, *self._channels(), *self._chosen_sources())
         return [source for source in dict.fromkeys(together) if source is not None]
 
@@ -134,7 +161,7 @@ class ResultBox:
             choose_result(self._viewer, result, self._chosen_sources())
 
     def _flip(self) -> None:
-        flip(self._viewer, self._pictured())
+        flip(self._viewer, self.pictured())
 
     def _take_key(self) -> None:
         def on_key(_viewer: Any) -> None:

@@ -1,36 +1,43 @@
 """The buttons that save and load settings, and copy them as Python."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from magicgui.widgets import ComboBox
+from napari.layers import Image
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from ...files.settings_file import as_python, load_settings, save_settings
+from ...files.settings_file import load_settings, save_settings
 from ..layers.channels import channels_of
 from ..layers.geometry import axes_hint, tell_axes, tell_spacing, told_axes, told_spacing
-from ..layers.ties import linked, recall
+from ..layers.ties import current_result, recall
 from ..results.export import results_to_save
+from ..results.script import script_for
 from ..session import current_settings
 from .dialogs import ask_to_save
 from .layer_panel import LayerPanel
 from .panel import group, row
+from .task import allow
 
 EACH, EXACT = "Choose for each image", "Exactly these values"
 
 
 class SettingsFiles:
-    """Builds `widgets`, which act on the panel's source and its current result."""
+    """Builds `widgets`, which act on the panel's source and its current result.
 
-    def __init__(self, panel: LayerPanel) -> None:
-        self._panel = panel
+    `pictured` gives that source and the others that are denoised or shown with it.
+    """
+
+    def __init__(self, panel: LayerPanel, pictured: Callable[[], list[Image]]) -> None:
+        self._panel, self._pictured = panel, pictured
         self.mode = ComboBox(
             label="Saved settings",
             choices=(EACH, EXACT),
             tooltip="What a saved settings file does: measure each new image afresh, or apply "
             "the result's values to all, which keeps an experiment comparable.",
         )
-        save, load, copy = (
+        save, load, self.copy = (
             panel.button(text, tooltip, action, starts_task=False)
             for text, tooltip, action in (
                 (
@@ -43,23 +50,24 @@ class SettingsFiles:
                     "Read a settings file, or those in a saved result.",
                     self._load,
                 ),
-                ("Copy as Python", "Copy the call that repeats the result.", self._copy),
+                ("Copy as Python", "Copy a script that repeats the result.", self._copy),
             )
         )
-        self.widgets = group([group([self.mode]), row(save, load), copy], labels=False)
+        self.widgets = group([group([self.mode]), row(save, load), self.copy], labels=False)
+        panel.refreshed.connect(
+            lambda: allow(self.copy, "" if self._results() else "There is no result yet.")
+        )
+
+    def _results(self) -> list[Image]:
+        found = (current_result(self._panel.viewer, source) for source in self._pictured())
+        return sorted(filter(None, found), key=self._panel.viewer.layers.index)
 
     def _copy(self) -> None:
-        panel = self._panel
-        (result,) = results_to_save(panel.viewer, [panel.chosen_layer()])
-        source = linked(panel.viewer, result, "source")
-        call = (
-            "ftv.denoise(image"
-            if source is None
-            else f"ftv.denoise_layer(viewer, viewer.layers[{source.name!r}]"
-        )
-        QApplication.clipboard().setText(as_python(result.metadata["settings"], call))
-        extent = ", for the whole layer" if recall(result, "region") else ""
-        panel.say(f"Copied the call behind {result.name}{extent}. Paste it into napari's console.")
+        panel, results = self._panel, self._results()
+        QApplication.clipboard().setText(script_for(panel.viewer, results))
+        what = results[0].name if len(results) == 1 else f"{len(results)} results"
+        extent = ", for the whole layer" * any(recall(result, "region") for result in results)
+        panel.say(f"Copied the script behind {what}{extent}. Paste it into napari's console.")
 
     def _save(self) -> None:
         panel, source = self._panel, self._panel.source

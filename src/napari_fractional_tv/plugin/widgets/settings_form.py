@@ -3,7 +3,7 @@
 from dataclasses import fields, replace
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, FloatSlider, LineEdit
+from magicgui.widgets import CheckBox, ComboBox, Container, FloatSlider, LineEdit, Widget
 from psygnal import Signal
 
 from ...engine.derivative import DERIVATIVES
@@ -12,7 +12,8 @@ from ...engine.solvers.split_bregman import U_STEPS
 from ...files.settings_file import parse_noise, unquoted
 from ...inputs.settings import BOUNDARIES, DEFECTS, DTYPES, PERIODIC, Settings, solver_of
 from ...noise.model import NoiseModel
-from .panel import group, note, write
+from .panel import group, heading, line_up, note, write
+from .task import allow
 
 _PAPER = {"derivative": "central", "boundary": "dirichlet", "blur": 0, "refine": False}
 #: What each preset changes. Whatever else a preset or the weight could change is at its default.
@@ -119,6 +120,14 @@ _SETTINGS = {
         "Cores",
         "The most processor cores to use. Leave empty for all; lower it on a shared machine.",
     ),
+}
+#: The advanced controls that only the automatic mode heeds.
+_AUTOMATIC = ("defects", "periodic", "nodata", "blur", "refine", "keep_flux")
+#: Under the solver and alpha. What is in no group comes last.
+_GROUPS = {
+    "Model": ("weight", "derivative", "boundary", "edge_weight", "bounds"),
+    "Automatic mode": ("noise", *_AUTOMATIC),
+    "Stacks and movies": ("z_coupling", "t_coupling"),
 }
 _OPTIONS = {
     "derivative": DERIVATIVES,
@@ -237,16 +246,27 @@ class SettingsForm:
             name: group([_control(f.name, _PARAMETERS[f.name], f.default) for f in fields(solver)])  # type: ignore[arg-type]
             for name, solver in SOLVERS.items()
         }
-        self.advanced = group(
-            [group([*self.controls.values(), self.solver]), *self.parameters.values()], labels=False
-        )
+        self._tuning = group([*self.parameters.values()], labels=False)
         self.preset.changed.connect(
             lambda name: self.update(_preset(name) if name in PRESETS else {})
         )
         self.frames.changed.connect(lambda on: self.update({"t_coupling": "auto" if on else 0}))
-        for control in (self.strength, self.exact, self.advanced):
+        plain = (self.strength, self.exact, self.solver, self._tuning)
+        for control in (*plain, *self.controls.values()):
             control.changed.connect(self._on_change)
         self._on_change()
+
+    def advanced(self, spacing: Widget, output: Widget) -> Container:
+        """Return the advanced controls in groups, with two that are no settings of the form's."""
+        rest = dict(self.controls)
+        parts = [group([self.solver, rest.pop("alpha")])]
+        for title, names in _GROUPS.items():
+            own = [rest.pop(name) for name in names]
+            parts += [heading(title), group([*own, spacing] if "z_coupling" in names else own)]
+        parts += [heading("Computing"), group([*rest.values(), output]), self._tuning]
+        advanced = group(parts, labels=False)
+        line_up(advanced)
+        return advanced
 
     def _on_change(self) -> None:
         for name, own in self.parameters.items():
@@ -262,6 +282,20 @@ class SettingsForm:
         with self.frames.changed.blocked():
             self.frames.value = unquoted(now["t_coupling"]) != 0
         self._summarise()
+        # One that was changed stays enabled, so that it can be changed back.
+        idle = (
+            dict.fromkeys(_AUTOMATIC, "Only with Weight auto.")
+            if now["weight"].strip() not in ("auto", "")
+            else {}
+        )
+        if now["boundary"] != "dirichlet":
+            idle["edge_weight"] = "Only with the dirichlet boundary."
+        for name in (*_AUTOMATIC, "edge_weight"):
+            control = self.controls[name]
+            unchanged = (
+                now[name] == _shown(getattr(Settings, name)) and not control.native.hasFocus()
+            )
+            allow(control, idle.get(name, "") * unchanged)
         self.changed.emit()
 
     def offer_frames(self, has_time: bool) -> None:
