@@ -71,6 +71,21 @@ def test_the_result_is_what_is_seen(above, viewer, quick, press, on_canvas, unti
     assert names(only_visible=True) == ["a", "b", "beside"]
 
 
+def test_going_between_two_files_of_two_channels(viewer, opened, quick, press, names, cells_file):
+    lower, upper = opened(cells_file), opened(cells_file.rename(cells_file.with_name("b.tif")))
+    widget = quick()
+    widget.layer.value = lower[0]
+    press(widget, "Denoise 2 layers")
+    assert names(only_visible=True) == [
+        "DAPI - cells",
+        "DAPI - cells denoised",
+        "GFP - cells denoised",
+    ]
+    widget.layer.value = upper[1]
+    press(widget, "Denoise 2 layers")
+    assert names(only_visible=True)[-2:] == ["DAPI - b denoised", "GFP - b denoised"]
+
+
 def test_a_result_lies_above_its_source_and_is_drawn_as_it_is(viewer, quick, press, names, small):
     look = {
         "projection_mode": "max",

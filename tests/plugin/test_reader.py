@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from napari._qt.qt_viewer import QtViewer
+from napari.layers import Image
 from npe2 import PluginManager
+from qtpy.QtWidgets import QFileDialog
 
 import napari_fractional_tv as ftv
 from napari_fractional_tv.files import formats, pyramids
@@ -68,7 +69,7 @@ def test_instruments_open_and_come_back(
     assert len(results) == count and sum(x.visible for x in results) == (count if count < 8 else 1)
     answer(path := tmp_path / "saved.tif")
     press(widget, "Save all channels..." if count > 1 else "Save result...")
-    back = opened(path)
+    back = [Image(data, **options) for data, options, _ in get_reader(str(path))(path)]
     assert_alike(back, results)
     assert [x.name.split(" - ")[:-1] for x in back] == [x.name.split(" - ")[:-1] for x in sources]
     assert back[-1].metadata["settings"].weight == 20
@@ -76,9 +77,7 @@ def test_instruments_open_and_come_back(
 
 
 def test_a_dropped_vendor_file_needs_no_question(viewer, shared):
-    QtViewer._qt_open(
-        viewer.window._qt_viewer, [str(shared / "instruments" / "cluster.nd2")], False
-    )
+    viewer.window._qt_viewer._qt_open([str(shared / "instruments" / "cluster.nd2")], False)
     first, second = viewer.layers
     assert (first.name, second.name) == ("5-FAM/pH 9.0 - cluster", "FM 4-64/2% CHAPS - cluster")
     assert (first.colormap.name, second.colormap.name) == ("#78e90f", "red")
@@ -194,6 +193,19 @@ def test_any_image_layer_can_be_saved(image, viewer, tmp_path):
     layer = viewer.add_image(image, colormap="green")
     (path,) = layer.save(str(tmp_path / "a"), plugin="napari-fractional-tv")
     np.testing.assert_array_equal(tifffile.imread(path), image)
+
+
+def test_the_save_dialog_offers_it_and_keeps_a_scale_without_units(
+    viewer, opened, small, tmp_path, monkeypatch
+):
+    def choose(*_, filter, **__):
+        (ours,) = (kind for kind in filter.split(";;") if kind.startswith("Fractional TV with"))
+        return str(tmp_path / "a.ome.tif"), ours
+
+    result = ftv.denoise_layer(viewer, viewer.add_image(small, scale=(2, 3)), weight=20)
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", choose)
+    viewer.window._qt_viewer._save_layers_dialog(selected=True)
+    assert_alike(opened(tmp_path / "a.ome.tif"), [result])
 
 
 def test_the_writer_refuses_inputs_and_unlike_layers(viewer, opened, cells_file, small):

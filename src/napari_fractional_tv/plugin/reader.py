@@ -16,7 +16,7 @@ from ..files.colours import WHITE, is_inverted, ramp, ramp_colour
 from ..files.formats import loaded, read, readable_format, suffix_of
 from ..files.pyramids import pyramid
 from ..files.records import channel_record
-from ..files.series import FileError, Series, one_line
+from ..files.series import FileError, Series, one_line, positive
 from ..inputs.arrays import is_lazy
 from .layers.colormaps import colormap_of
 from .layers.ties import TIES
@@ -25,6 +25,8 @@ from .samples import LayerData
 
 #: Of more channels than this only the last, which napari selects, is shown: all would be white.
 MOST_SHOWN = 7
+#: The samples of an RGB and an RGBA image.
+_COLOUR = (3, 4)
 #: The share of pixels, in percent, that the contrast leaves out at each end.
 _CLIPPED = 0.05
 
@@ -89,7 +91,7 @@ def _scene_names(scenes: list[Series]) -> tuple[str, ...]:
 def _layers(path: Path, scenes: list[Series], scene: int, shown: bool) -> LayerData:
     one = loaded([scenes[scene]])[0] if shown else scenes[scene]
     levels, hint = pyramid(path, one, scene), one.hint
-    rgb = one.length("S") in (3, 4)
+    rgb = one.length("S") in _COLOUR
     split = "C" if "C" in hint else "S" if "S" in hint and not rgb else None
     count = one.length(split) if split else 1
     kept = [k for k, a in enumerate(hint) if a != split and (a in "YX" or one.data.shape[k] > 1)]
@@ -99,8 +101,9 @@ def _layers(path: Path, scenes: list[Series], scene: int, shown: bool) -> LayerD
     spanned = axes.removesuffix("S" * rgb)
     names = _scene_names(scenes)
     image = " ".join([path.name[: -len(suffix_of(path))], *[names[scene]] * (len(names) > 1)])
+    steps = _stored_look(one, 0).get("steps", {}) | one.steps
     place = {
-        "scale": [one.steps.get(a.upper(), 1.0) for a in spanned],
+        "scale": [steps.get(a.upper(), 1.0) for a in spanned],
         "units": [one.units.get(a.upper(), "pixel") for a in spanned],
         # A guess gets no label, and so stays a guess.
         "axis_labels": [a if a.isupper() else str(k) for k, a in enumerate(spanned, -len(spanned))],
@@ -110,7 +113,7 @@ def _layers(path: Path, scenes: list[Series], scene: int, shown: bool) -> LayerD
     for channel in range(count):
         index = tuple(channel if hint[k] == split else 0 for k in dropped)
         data = [level.transpose(dropped + kept)[index] for level in levels]
-        stored = _stored_look(one, channel, count)
+        stored = _stored_look(one, channel)
         own = one.channel_names[channel] if len(one.channel_names) == count else ""
         own = own or stored.get("name", "")
         name = f"{own or f'Channel {channel}'} - {image}" if count > 1 else image
@@ -142,19 +145,20 @@ def _stored_run(one: Series, channel: int, count: int, axes: str) -> dict[str, A
     return run | {"settings": settings, "notes": (*one.notes, *run["notes"])}
 
 
-def _stored_look(one: Series, channel: int, count: int) -> dict[str, Any]:
+def _stored_look(one: Series, channel: int) -> dict[str, Any]:
     """Return how a channel was drawn when it was saved. Not every format can say so itself."""
     try:
         looks: Any = (one.record or {})["display"]
-        look = looks[channel] if len(looks) == count else {}
+        look = looks[channel if len(looks) > 1 else 0]  # Zarr makes three channels of RGB
         low, high = map(float, look["contrast_limits"])
         stored: dict[str, Any] = {
             "name": str(look["name"]),
             "range": (low, high),
             "gamma": float(look["gamma"]),
         }
+        stored["steps"] = {a: step for a, v in look["steps"].items() if (step := positive(v))}
         stored |= {"colormap": look["colormap"]} if look["colormap"] in AVAILABLE_COLORMAPS else {}
-    except (KeyError, TypeError, ValueError):
+    except (AttributeError, LookupError, TypeError, ValueError):
         return {}
     return stored if 0 < stored["gamma"] < np.inf else {}
 
@@ -172,7 +176,10 @@ def _look(
         colormap = (MAGENTA_GREEN if count == 2 else CYMRGB)[channel]
     ranges = [one.ranges[channel] if len(one.ranges) == count else None, stored.get("range")]
     limits = next((x for x in ranges if x and -np.inf < x[0] < x[1] < np.inf), None)
-    look = {"colormap": colormap, "contrast_limits": limits or _limits(data, one.length("S") > 2)}
+    look = {
+        "colormap": colormap,
+        "contrast_limits": limits or _limits(data, one.length("S") in _COLOUR),
+    }
     if count > 1:
         mixing = "minimum" if all(map(is_inverted, tables)) else "additive"
         look["blending"] = mixing if channel else "translucent_no_depth"

@@ -43,7 +43,8 @@ def tie(layer: Image, role: str, **others: Image | None) -> None:
 
 def made_from(layer: Image) -> Image:
     """Return the source of a layer that is in no viewer, if that still lives, or else itself."""
-    return _parents.get(recall(layer, "source"), layer)
+    source = _parents.get(recall(layer, "source"), layer)
+    return source if source.ndim == layer.ndim else layer  # or it was split since
 
 
 def role_of(layer: Any) -> str | None:

@@ -24,7 +24,7 @@ from ..layers.ties import (
 )
 from ..layers.view import region_words
 from .lazy_view import lazy_view_of
-from .stacking import drawn_now, insert, on_show, rearranging, show, uncover
+from .stacking import drawn_now, insert, on_show, rearranging, reveal, show, uncover
 
 _REPORTED = ("settings", "noise", "iterations", "converged", "notes", "repairs", "replaced", "plan")
 
@@ -131,6 +131,7 @@ def choose_result(viewer: Any, result: Image, sources: Sequence[Image]) -> None:
     } | {source_of(viewer, result): result}
     layers = viewer.layers
     with rearranging(viewer):
+        reveal(viewer, list(chosen))
         others = [x for x in layers.selection if source_of(viewer, x) not in chosen]
         layers.selection = [*others, *chosen.values()]
         for layer in chosen.values():
@@ -157,6 +158,7 @@ def flip(viewer: Any, sources: Sequence[Image]) -> None:
     pairs = [(x, after) for x in sources if (after := after_of(viewer, x)) is not None]
     if not pairs:
         raise ValueError("There is nothing to compare yet. Click Denoise, or tick Preview.")
+    reveal(viewer, [source for source, _ in pairs])
     pairs = [pair for pair in pairs if on_show(viewer, pair[0]) is not None] or pairs[:1]
     to_after = shows_before(viewer, pairs[0][0])
     with rearranging(viewer):

@@ -140,7 +140,10 @@ def _joined(each: Sequence[Series], layers: Sequence[Image], sources: Sequence[I
 
 
 def _with_looks(series: Series, layers: Sequence[Image], sources: Sequence[Image]) -> Series:
-    """Name each channel and say how it is drawn, unless one layer holds several."""
+    """Name each channel and say how it is drawn, unless one layer holds several.
+
+    The record says so too, for OME has no colormaps, no contrast and no scale without a unit.
+    """
     count = series.length("C")
     if count not in (1, len(layers)):
         return series
@@ -151,6 +154,7 @@ def _with_looks(series: Series, layers: Sequence[Image], sources: Sequence[Image
     ranges = [(float(x.contrast_limits[0]), float(x.contrast_limits[1])) for x in layers]
     display = [
         {"name": name, "colormap": x.colormap.name, "contrast_limits": ends, "gamma": x.gamma}
+        | {"steps": series.steps}
         for name, x, ends in zip(names, layers, ranges, strict=True)
     ]
     return replace(

@@ -14,7 +14,7 @@ from ..compute.plans import plan_layer
 from ..layers.access import copy_look, layer_like, placement
 from ..layers.ties import remember, tie
 from ..layers.view import middle, region_in_view, sliced_by_napari
-from .stacking import drawn_now, insert, is_opaque, rearranging, show, uncover, withdraw
+from .stacking import drawn_now, insert, is_opaque, rearranging, reveal, show, uncover, withdraw
 
 #: A view that holds more pixels than this along an axis is previewed in its middle.
 LARGEST = 1024
@@ -80,6 +80,7 @@ class Preview:
             self.layer.translate = placement(source, region)["translate"]
         self.layer.metadata = self.layer.metadata | told
         if wanted:
+            reveal(viewer, [source])
             show(viewer, self.layer, alone=True)
             uncover(viewer, [source])
         self.follow_sliders()

@@ -78,13 +78,17 @@ def _lies_over(other: Image, layer: Image) -> bool:
 def uncover(viewer: Any, sources: Sequence[Image]) -> list[Image]:
     """Hide the images that cover what some sources have on show, and references that mix with it.
 
-    They are returned, and come back when the last layer that was made of the source goes.
+    They are returned. They come back with `reveal`, or when the source's last result goes.
     """
     tops = {source: top for source in sources if (top := on_show(viewer, source)) is not None}
     spared = {x for source in sources for x in versions(viewer, source) if role_of(x) != "map"}
     hidden = []
     for source, top in () if _side_by_side(viewer) else tops.items():
-        others, truth = covering(viewer, top), reference_of(viewer, source)
+        covers = [x for x in covering(viewer, top) if x not in spared]
+        # What is added to a cover, as its further channels are, goes with it.
+        above = list(viewer.layers)[viewer.layers.index(covers[0]) :] if covers else ()
+        others = [x for x in above if isinstance(x, Image) and x.visible and _lies_over(x, top)]
+        truth = reference_of(viewer, source)
         if truth is not None and truth.visible and _lies_over(truth, top):
             beneath = viewer.layers.index(truth) < viewer.layers.index(top)
             others += [] if beneath and is_opaque(top, viewer.dims.ndisplay == 2) else [truth]
@@ -96,9 +100,16 @@ def uncover(viewer: Any, sources: Sequence[Image]) -> list[Image]:
     return hidden
 
 
+def reveal(viewer: Any, sources: Sequence[Image]) -> None:
+    """Bring back what `uncover` hid of some sources, and what it hid with them."""
+    own = {id_of(x) for x in viewer.layers if source_of(viewer, x) in sources and not x.visible}
+    for other in images(viewer):
+        if own & {*(recall(other, "uncovered") or ())}:
+            _cover_again(viewer, other)
+
+
 def _cover_again(viewer: Any, source: Image) -> None:
-    hid = recall(source, "uncovered")
-    if hid and not any(derived(viewer, source, role) for role in ("result", "preview", "study")):
+    if hid := recall(source, "uncovered"):
         remember(source, uncovered=())
         for layer in images(viewer):
             if id_of(layer) in hid and not layer.visible and _is_ready(viewer, layer):
@@ -214,7 +225,9 @@ def _look_after(viewer: Any) -> None:
         elif event.type == "removed" and role_of(event.value):
             if event.value.visible:
                 _bring_back(viewer, event.value)  # a channel must not vanish with its result
-            _cover_again(viewer, source_of(viewer, event.value))
+            source = source_of(viewer, event.value)
+            if not any(derived(viewer, source, role) for role in ("result", "preview", "study")):
+                _cover_again(viewer, source)
 
     watch_of(viewer).changed.connect(on_change)
     viewer.layers.events.removing.connect(_make_canvas_current)

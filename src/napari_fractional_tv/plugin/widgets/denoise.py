@@ -16,7 +16,7 @@ from ..layers.ties import reference_of, selected_sources
 from ..layers.view import PARTS, WHOLE, part_of
 from ..overlay.text import overlay_of
 from ..results.current import update_result
-from ..results.stacking import on_show, rearranging, uncover
+from ..results.stacking import on_show, rearranging, reveal, uncover
 from ..session import current_settings
 from .axes_box import AxesBox
 from .layer_panel import LayerPanel
@@ -200,12 +200,14 @@ class DenoiseWidget(LayerPanel):
     def _add_results(self, runs: list[Run]) -> None:
         self.preview.switch_off()
         with rearranging(self.viewer):
+            reveal(self.viewer, sources := [run.source for run in runs])
+            any_on = any(on_show(self.viewer, source) for source in sources)
             for run in runs:
                 # A further channel that is off stays off.
-                further = opened_as(run.source) and run.source is not self.source
+                further = any_on and opened_as(run.source) and run.source is not self.source
                 shown = not further or on_show(self.viewer, run.source) is not None
                 update_result(self.viewer, run, self.keep_earlier.value, shown)
-            hidden = uncover(self.viewer, [run.source for run in runs])
+            hidden = uncover(self.viewer, sources)
         if hidden:
             self.say(f"Hid {', '.join(x.name for x in hidden)}, so that the result can be seen.")
         overlay_of(self.viewer)

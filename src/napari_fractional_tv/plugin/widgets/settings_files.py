@@ -1,6 +1,6 @@
 """The buttons that save and load settings, and copy them as Python."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -55,15 +55,15 @@ class SettingsFiles:
         )
         self.widgets = group([group([self.mode]), row(save, load), self.copy], labels=False)
         panel.refreshed.connect(
-            lambda: allow(self.copy, "" if self._results() else "There is no result yet.")
+            lambda: allow(self.copy, "" if any(self._results()) else "There is no result yet.")
         )
 
-    def _results(self) -> list[Image]:
-        found = (current_result(self._panel.viewer, source) for source in self._pictured())
-        return sorted(filter(None, found), key=self._panel.viewer.layers.index)
+    def _results(self) -> Iterator[Image]:
+        return filter(None, (current_result(self._panel.viewer, x) for x in self._pictured()))
 
     def _copy(self) -> None:
-        panel, results = self._panel, self._results()
+        panel = self._panel
+        results = sorted(self._results(), key=panel.viewer.layers.index)
         QApplication.clipboard().setText(script_for(panel.viewer, results))
         what = results[0].name if len(results) == 1 else f"{len(results)} results"
         extent = ", for the whole layer" * any(recall(result, "region") for result in results)
