@@ -92,7 +92,7 @@ def _of_the_picture(viewer: Any, source: Image, after: Image) -> list[str]:
         return [f"{top.name} is on show, but the buttons act on {after.name}, which is selected."]
     if not after.visible:
         return []
-    for other in [x for x in covering(viewer, after) if role_of(x) is None]:
+    if other := next((x for x in covering(viewer, after) if role_of(x) is None), None):
         return [f"{other.name} lies above the {role_of(after)} and covers it. Hide it to see."]
     if role_of(after) == "result" and recall(after, "region") and not source.visible:
         return ["Only the denoised part is on show. Show before brings back the whole image."]

@@ -59,8 +59,8 @@ class DenoiseWidget(LayerPanel):
         )
         self.all_selected = CheckBox(
             text="All selected layers",
-            tooltip="Denoise every image selected in the layer list, such as the channels of a "
-            "file. A selected result stands for its source.",
+            tooltip="Denoise every image selected in the layer list, such as the parts of a "
+            "split stack. A selected result stands for its source.",
         )
         self.all_channels = CheckBox(
             text="All channels",
@@ -209,7 +209,8 @@ class DenoiseWidget(LayerPanel):
                 update_result(self.viewer, run, self.keep_earlier.value, shown)
             hidden = uncover(self.viewer, sources)
         if hidden:
-            self.say(f"Hid {', '.join(x.name for x in hidden)}, so that the result can be seen.")
+            more = f" and {len(hidden) - 1} more" * (len(hidden) > 1)
+            self.say(f"Hid {hidden[0].name}{more}, so that the result can be seen.")
         overlay_of(self.viewer)
 
     def _toggle_help(self) -> None:
