@@ -2,6 +2,8 @@
 
 python benchmarks/hard.py cases        each case of cases.py, and five other draws of it
 python benchmarks/hard.py scenes       300 draws of kinds, scenes and strengths
+python benchmarks/hard.py harm         each case of harm.py, over three seeds
+python benchmarks/hard.py patterns     the contrast that 200 random periodic patterns keep
 python benchmarks/hard.py defects      what a defect costs, against the frame without it
 python benchmarks/hard.py measuring    the peaks and sums of dim spots, and a calcium transient
 python benchmarks/hard.py real FOLDER  FOLDER/noisy and FOLDER/truth by name, and FOLDER/raw
@@ -13,6 +15,7 @@ from collections import Counter
 from pathlib import Path
 
 import cases
+import harm
 import numpy as np
 from cases import Draw, psnr
 from common import line, run
@@ -53,6 +56,26 @@ def scenes():
     line("outcome", "without a note", "with one")
     for outcome in ("level or ahead", "behind", "worse than the input"):
         line(outcome, counts[outcome, False], counts[outcome, True])
+
+
+def each_harm():
+    line("case", "gain", "lead", "least lead", "notes")
+    for name, case in harm.CASES.items():
+        gains, leads, notes = np.transpose(
+            [score(*case(np.random.default_rng(k))) for k in range(3)]
+        )
+        line(name, np.median(gains), np.median(leads), leads.min(), int(notes.sum()))
+
+
+def patterns():
+    kept = {True: [], False: []}
+    for seed in range(1000, 1200):
+        image, truth, pattern = harm.random_pattern(np.random.default_rng(seed))
+        share = harm.contrast_kept(ftv.solve(image).image, truth, pattern)
+        kept[harm.is_visible(image, truth, pattern)].append(share)
+    line("visible", "patterns", "least contrast kept", "median", "under 0.75")
+    for visible, shares in kept.items():
+        line(visible, len(shares), min(shares), np.median(shares), sum(np.less(shares, 0.75)))
 
 
 def defects():
@@ -119,4 +142,4 @@ def seams(*paths):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    run(__doc__, scenes, defects, measuring, real, seams, cases=each_case)
+    run(__doc__, scenes, patterns, defects, measuring, real, seams, cases=each_case, harm=each_harm)

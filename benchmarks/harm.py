@@ -200,3 +200,10 @@ def random_pattern(rng):
 def contrast_kept(image, truth, pattern):
     """Return the part of `pattern`, which is in the truth, that an image still has."""
     return 1 + np.vdot(image - truth, pattern) / np.vdot(pattern, pattern)
+
+
+def is_visible(image, truth, pattern):
+    """Its amplitude is 0.75 deviations of the noise, or a matched filter sees it at 30 of them."""
+    there = pattern != 0
+    power = np.mean(pattern[there] ** 2) / np.mean((image - truth)[there] ** 2)
+    return bool(2 * power > 0.75**2 or power * there.sum() > 30**2)

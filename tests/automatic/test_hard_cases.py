@@ -1,21 +1,39 @@
+import json
+
 import cases
+import harm
+import numpy as np
 import pytest
+import record
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numpy.random import default_rng
 
 import napari_fractional_tv as ftv
 
-#: The first release's lead over the tuned Gaussian on the ordinary cases, in dB.
-RELEASED = dict(zip(cases.ORDINARY, (1.10, -0.21, -0.43, 0.78, 6.98), strict=True))
+RECORD = json.loads(record.RECORD.read_text())
+#: The least lead over the tuned Gaussian, in dB.
+LEADS = {"periodic": 2, "no data": 0, "exact": 0, "noise": -1}
 
 
 @pytest.mark.parametrize("name", cases.CASES)
-def test_no_case_is_behind_a_tuned_gaussian(name):
+def test_a_hard_case_keeps_its_recorded_score(name):
     image, truth, keywords = cases.CASES[name](cases.Draw())
-    result = ftv.solve(image, **keywords)
-    gaussian = cases.best_gaussian(image, truth, keywords.get("axes", ""))
-    assert cases.psnr(result.image, truth) - gaussian > max(-0.5, RELEASED.get(name, -9) - 0.4)
+    result, recorded = ftv.solve(image, **keywords), RECORD[f"hard/{name}"]
+    assert cases.psnr(result.image, truth) > max(recorded["psnr"] - 0.4, recorded["gaussian"] - 0.5)
     assert result.notes == ()
+
+
+@pytest.mark.parametrize(
+    ("group", "name"), [(group, name) for group, names in harm.GROUPS.items() for name in names]
+)
+def test_no_harm_is_done(group, name):
+    image, truth, keywords = harm.CASES[name](default_rng(1))
+    result, empty = ftv.solve(image, **keywords), np.isnan(truth)
+    assert cases.psnr(result.image, truth) >= RECORD[f"harm/{name} 1"]["gaussian"] + LEADS[group]
+    np.testing.assert_array_equal(result.image[empty], image[empty])
+    assert result.notes == ()
+    assert bool(result.repairs) == (name == "hot_clumps")
 
 
 @settings(max_examples=60)

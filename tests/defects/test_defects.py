@@ -25,11 +25,9 @@ def ripple(rng, period, jitter):
 FAULTS = {
     "columns": (lambda rng: rng.normal(0, 3, (1, 256)), "column stripes", 1),
     "rows": (lambda rng: rng.normal(0, 3, (256, 1)), "row stripes", 1),
-    "odd and even": (lambda rng: 2.0 * (-1) ** X, "column stripes", 0.5),
     "bad columns": (lambda rng: 40.0 * (X == 77) - 30 * (X == 130), "column stripes", 0.3),
     "ripple": (lambda rng: ripple(rng, 11.3, 0.4), "ripple", 0.5),
     "ripple along Y": (lambda rng: ripple(rng, 6, 3).T, "ripple", 0.5),
-    "steady ripple": (lambda rng: ripple(rng, 13, 0), "ripple", 0.5),
     "streaks": (lambda rng: 20 * gaussian_filter(rng.normal(size=X.shape), (0, 5)), "streaks", 5),
 }
 
@@ -41,6 +39,10 @@ def test_patterns_are_removed_or_kept(fault, healthy, rng):
     result, kept = (ftv.solve(image + pattern, defects=way) for way in ("remove", "keep"))
     assert name in str(result.settings.choices[0].defects) and result.notes == ()
     assert cases.psnr(result.image, truth) > cases.psnr(well.image, truth) - cost
+    (repair,) = result.repairs
+    size = float(repair.rpartition(" ")[2].rstrip("."))
+    assert name in repair and size == pytest.approx(pattern.std(), rel=0.3)
+    assert kept.repairs == well.repairs == ()
     assert kept.settings.choices == result.settings.choices
     assert np.vdot(kept.image - truth, pattern) > 0.8 * np.vdot(pattern, pattern)
 
@@ -52,6 +54,7 @@ def test_outliers_are_replaced_and_counted_or_kept(name, healthy):
     result, kept = ftv.solve(image), ftv.solve(image, defects="keep")
     assert cases.psnr(result.image, truth) > cases.psnr(well.image, truth) - 0.5
     assert result.replaced == pytest.approx(bad.sum(), rel=0.15)
+    assert f"Replaced {result.replaced} outlier" in result.repairs[0]
     assert (well.replaced, kept.replaced, kept.settings.choices) == (0, 0, result.settings.choices)
     assert np.mean(kept.image[bad] == image[bad].astype(kept.image.dtype)) > 0.95
     np.testing.assert_array_equal(
@@ -64,10 +67,38 @@ def test_a_fixed_pattern_is_removed_or_kept(rms):
     image, truth, keywords = cases.fixed_pattern(DRAW)
     result = ftv.solve(image, **keywords)
     assert result.settings.choices[0].defects.fixed_pattern == pytest.approx(4, rel=0.1)
+    assert any("Removed a fixed pattern" in repair for repair in result.repairs)
     kept = ftv.denoise(image, **{**result.settings, "defects": "keep"})
     assert rms((result.image - truth).mean(axis=0)) < 1 < 3.5 < rms((kept - truth).mean(axis=0))
     alone = ftv.solve(image[0], choices=result.settings.choices)
     assert any("fixed pattern was found, and stays" in note for note in alone.notes)
+
+
+def sharp_spots(rng, width, count=120):
+    """They lie anywhere between the pixels, so that some fill a square of 2 x 2."""
+    y, x = (
+        np.exp(-((np.arange(256) - rng.uniform(4, 252, (count, 1))) ** 2) / (2 * width**2))
+        for _ in "YX"
+    )
+    return y.T * rng.uniform(60, 400, count) @ x + 5
+
+
+@pytest.mark.parametrize("count", [2, 40])
+@pytest.mark.parametrize("shape", [[[1, 1], [1, 1]], [[1, 1], [0, 0]], [[1, 0], [0.6, 1]]], ids=str)
+def test_clumps_are_mended_and_sharp_spots_stay(shape, count, rng):
+    clean, truth = cases.camera(sharp_spots(rng, 0.6, 60), rng)
+    hot = np.zeros(truth.shape)
+    free = np.argwhere(gaussian_filter(truth, 3)[:-1, :-1] < 110.1)
+    for y, x in free[:: len(free) // count + 1]:
+        hot[y : y + 2, x : x + 2] = rng.uniform(500, 2000) * np.array(shape)
+    result, bright = ftv.solve(clean + hot), truth > 200
+    assert np.abs(result.image - truth)[hot > 0].max() < 15
+    assert np.min((result.image - 110)[bright] / (clean - 110.0)[bright]) > 0.5
+
+
+@pytest.mark.parametrize("width", [0.55, 0.7])
+def test_spots_between_pixels_are_no_clumps(width, rng):
+    assert ftv.solve(cases.camera(sharp_spots(rng, width), rng)[0]).repairs == ()
 
 
 def spots(rng, width):

@@ -1,13 +1,12 @@
 import json
 import re
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.files.settings_file import as_python
 
 #: As released. It must load in every later version, so it is never edited.
 VERSION_1 = Path(__file__).with_name("settings-version-1.json")
@@ -42,6 +41,23 @@ EXPECTED_2 = ftv.Settings(
         fallback="misfit",
     ),
 )
+VERSION_3 = VERSION_1.with_name("settings-version-3.json")
+EXPECTED_3 = replace(
+    EXPECTED_2,
+    periodic="remove",
+    nodata=-1,
+    choices=ftv.Choice(
+        noise=ftv.NoiseModel(curve=[(10, 4), (50, 90), (200, 30)]),
+        weight=0.3,
+        alpha=1.15,
+        blur=1.2,
+        defects=ftv.Defects(clump_limit=16),
+        fallback="structure",
+        periodic=True,
+        waves=True,
+        padding=3,
+    ),
+)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
@@ -57,10 +73,14 @@ def test_saving_keeps_every_value(tmp_path):
     assert ftv.load_settings(tmp_path / "s.json") == EXPECTED
 
 
-def test_version_2_loads_and_is_what_is_written(tmp_path):
+def test_version_2_loads():
     assert ftv.load_settings(VERSION_2) == EXPECTED_2
-    ftv.save_settings(tmp_path / "s.json", EXPECTED_2)
-    assert json.loads((tmp_path / "s.json").read_text()) == json.loads(VERSION_2.read_text())
+
+
+def test_version_3_loads_and_is_what_is_written(tmp_path):
+    assert ftv.load_settings(VERSION_3) == EXPECTED_3
+    ftv.save_settings(tmp_path / "s.json", EXPECTED_3)
+    assert json.loads((tmp_path / "s.json").read_text()) == json.loads(VERSION_3.read_text())
 
 
 @pytest.mark.parametrize(
@@ -86,7 +106,7 @@ def test_absurd_values_get_one_short_line(value, words, tmp_path):
 
 @pytest.mark.parametrize("value", ["9" * 250, f'"{"x" * 5000}"', "[" * 90 + "]" * 90], ids=range(3))
 def test_no_key_lets_an_absurd_value_through(value, tmp_path):
-    text = VERSION_2.read_text()
+    text = VERSION_3.read_text()
     for key in re.finditer(r'"\w+": (?=[^[{])([^,\n]+)|"\w+": (\[[^][{]*\])', text):
         start, end = key.span(key.lastindex)
         (tmp_path / "s.json").write_text(text[:start] + value + text[end:])
@@ -113,10 +133,3 @@ def test_mistakes_are_named(old, new, words, tmp_path):
     (tmp_path / "s.json").write_text(VERSION_1.read_text().replace(old, new))
     with pytest.raises(ValueError, match=words):
         ftv.load_settings(tmp_path / "s.json")
-
-
-def test_python_repeats_a_result(noisy):
-    result = ftv.solve(noisy, strength=1.3, solver=ftv.SplitBregman(relaxation=1.5))
-    scope = {"image": noisy}
-    exec(as_python(result.settings), scope)
-    np.testing.assert_array_equal(scope["result"], result.image)

@@ -2,7 +2,7 @@ import cases
 import numpy as np
 import pytest
 from scipy.fft import dctn
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import convolve1d, gaussian_filter
 from skimage import data
 
 import napari_fractional_tv as ftv
@@ -180,3 +180,49 @@ def test_blurred_noise_is_found_in_a_moving_scene(rng):
     grain = gaussian_filter(rng.normal(size=movie.shape), (0, 0.7, 0.7))
     noise = ftv.estimate_noise(movie + 15 * grain / grain.std(), axes="TYX")
     assert noise.variance(movie).mean() ** 0.5 == pytest.approx(15, rel=0.2)
+
+
+@pytest.mark.parametrize("scene", ["cells", "tissue", "beads"])
+@pytest.mark.parametrize(("gain", "read", "light"), [(0.5, 1.5, 200), (4, 9, 25), (30, 20, 8)])
+def test_a_known_detector_is_recovered(scene, gain, read, light):
+    clean = gain * light * cases.SCENES[scene](256, 3)
+    noise = ftv.estimate_noise(ftv.add_noise(clean, read, gain, seed=0) + 500)
+    levels = np.quantile(clean, [0.1, 0.5, 0.98])
+    np.testing.assert_allclose(noise.variance(levels + 500), gain * levels + read**2, rtol=0.2)
+    assert (noise.spectrum, noise.uneven, noise.curve) == (None, False, None)
+
+
+@pytest.mark.parametrize(
+    "deviation",
+    [lambda m: 1 + 0.2 * m, lambda m: 14 - m / 9, lambda m: 2 + 12 * np.sin(m * np.pi / 110)],
+    ids=["speckle", "falling", "saturating"],
+)
+def test_a_curve_that_bends_or_falls_is_recovered_and_used(deviation, rng):
+    shading = gaussian_filter(rng.normal(size=(256, 256)), 12)
+    truth = 100 * (shading - shading.min()) / np.ptp(shading)
+    image = truth + deviation(truth) * rng.normal(size=truth.shape)
+    result, levels = ftv.solve(image), np.quantile(truth, [0.05, 0.5, 0.95])
+    np.testing.assert_allclose(result.noise.variance(levels) ** 0.5, deviation(levels), rtol=0.15)
+    assert result.image.mean() == pytest.approx(image.mean(), rel=0.005)
+    assert cases.psnr(result.image, truth) > cases.psnr(image, truth) + 15
+
+
+@pytest.mark.parametrize("kernel", [[1, 0.5, -0.3, -0.15, 0.1], [1, -0.6]], ids=["rings", "rises"])
+def test_a_spectrum_along_the_scan_line_is_recovered(kernel, rng):
+    grain = convolve1d(rng.normal(size=(256, 256)), kernel)
+    noise = ftv.estimate_noise(20 * cases.cells() + grain)
+    found = noise_power(noise, (16, 16)).mean(axis=0) * noise.variance(0)
+    true = np.abs(np.fft.rfft(kernel, 32)[:16]) ** 2
+    np.testing.assert_allclose(found[3:], true[3:], rtol=0.25, atol=0.1)
+
+
+@pytest.mark.parametrize("photons", [0.01, 0.03, 0.2])
+def test_sparse_photons_are_counts(photons, rng):
+    noise = ftv.estimate_noise(rng.poisson(photons * (0.5 + 4 * cases.cells())).astype(np.uint8))
+    assert noise.gain == pytest.approx(1, rel=0.25) and noise.spectrum is None
+
+
+@pytest.mark.parametrize("curve", [[(0, 1)], [(1, 1), (0, 2)], [(0, 1), (1, 0)], "steep", 3])
+def test_a_bad_curve_is_refused(curve):
+    with pytest.raises(ValueError, match="curve must be two or more"):
+        ftv.NoiseModel(curve=curve)

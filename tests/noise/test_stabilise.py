@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.noise.stabilise import SOFTNESS, Stabiliser
+from napari_fractional_tv.noise.stabilise import SOFTNESS, Stabiliser, stabiliser_of
 
 
 @pytest.mark.parametrize("photons", [0.05, 0.5, 3, 40, 500])
@@ -26,3 +26,13 @@ def test_the_dark_tail_is_not_stretched():
     stabiliser = Stabiliser(ftv.NoiseModel(gain=2, offset=100, sigma=5))
     steps = np.diff(stabiliser.forward(np.arange(80.0, 101)))
     np.testing.assert_allclose(steps, 1 / stabiliser.unit)
+
+
+@pytest.mark.parametrize("mean", [30, 100, 200])
+def test_a_curve_is_stabilised_by_its_integral(mean, rng):
+    noise = ftv.NoiseModel(curve=[(0, 9), (50, 12), (140, 150), (250, 60)])
+    stabiliser = stabiliser_of(noise)
+    pixels = mean + np.sqrt(noise.variance(mean)) * rng.normal(size=100_000)
+    values = stabiliser.forward(pixels)
+    assert values.std() == pytest.approx(1, abs=0.05)
+    assert stabiliser.inverse(values.mean(keepdims=True))[0] == pytest.approx(mean, abs=0.15)

@@ -1,5 +1,6 @@
 import os
 import signal
+from unittest.mock import patch
 
 import cases
 import dask.array as da
@@ -7,16 +8,18 @@ import numpy as np
 import pytest
 import zarr
 from distributed import Client, LocalCluster, as_completed, futures_of
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 
 import napari_fractional_tv as ftv
 from napari_fractional_tv.execution import sheets
 from napari_fractional_tv.pipeline import lazy
-from napari_fractional_tv.pipeline.execute import denoise_work, preview_region
+from napari_fractional_tv.pipeline.execute import compute_region, denoise_work, preview_region
 from napari_fractional_tv.support.work import finish
 
 
 @pytest.mark.parametrize(
-    ("shape", "chunks", "settings"),
+    ("shape", "chunks", "keywords"),
     [
         ((256, 256), (37, 101), {}),
         ((256, 256), (64, 64), {"weight": 16, "boundary": "dirichlet"}),
@@ -25,15 +28,15 @@ from napari_fractional_tv.support.work import finish
         ((256, 16, 16), (1, 16, 16), {"weight": 16}),
     ],
 )
-def test_lazy_equals_memory_whatever_the_chunks(shape, chunks, settings, noisy, monkeypatch):
+def test_lazy_equals_memory_whatever_the_chunks(shape, chunks, keywords, noisy, monkeypatch):
     monkeypatch.setattr(lazy, "_CHUNK_SIDE", {False: 64, True: 64})
     monkeypatch.setattr(lazy, "_SLAB_BYTES", 1)
     image = noisy.reshape(shape).astype(np.int16)
-    chunked, expected = da.from_array(image, chunks), ftv.denoise(image, **settings)
-    result = ftv.denoise(chunked, **settings)
+    chunked, expected = da.from_array(image, chunks), ftv.denoise(image, **keywords)
+    result = ftv.denoise(chunked, **keywords)
     assert isinstance(result, da.Array)
     np.testing.assert_array_equal(result.compute(), expected, strict=True)
-    in_memory = finish(denoise_work(chunked, ftv.Settings(**settings), lazy=False)).image
+    in_memory = finish(denoise_work(chunked, ftv.Settings(**keywords), lazy=False)).image
     np.testing.assert_array_equal(in_memory, expected, strict=True)
 
 
@@ -93,3 +96,44 @@ def test_defects_are_mended_alike_on_every_way(name, monkeypatch, tmp_path):
     region = (*[slice(3, 4)] * (image.ndim - 2), slice(30, 90), slice(100, 128))
     seen = finish(preview_region(image, result.plan, region))
     np.testing.assert_allclose(seen, result.image[region], atol=0.05)
+
+
+def faulty(seed, faults):
+    """A camera's frame with dense hot pixels, and some further faults."""
+    rng, (y, x) = np.random.default_rng(seed), np.mgrid[:200, :200]
+    image = cases.camera(20 * cases.cells(200, seed) + 2, rng)[0].astype(np.float32)
+    image += (rng.random(image.shape) < 0.02) * rng.uniform(20, 400, image.shape).astype("f4")
+    at = rng.integers(10, 180)
+    added = {
+        "ray": 900 * ((y == at) & (abs(x - at) < 3)),
+        "clump": 1500 * ((y // 2 == at // 4) & (x // 2 == 40)),
+        "stripes": rng.normal(0, 3, 200),
+        "lattice": 6 * np.cos(x + y / 2) * (y > at / 2),
+        "bright": 3e7 * np.exp(-((y - at) ** 2 + (x - 150) ** 2) / 8),
+    }
+    for name in faults - {"padding"}:
+        image += added[name]
+    return np.where(x + y < at * ("padding" in faults), 0, image)
+
+
+@settings(max_examples=10, phases=[Phase.generate])
+@given(
+    st.integers(0, 99),
+    st.sets(
+        st.sampled_from(["ray", "clump", "stripes", "lattice", "bright", "padding"]), min_size=2
+    ),
+    st.tuples(st.integers(20, 200), st.integers(20, 200)),
+    st.tuples(st.integers(0, 150), st.integers(0, 150)),
+)
+def test_workers_chunks_and_regions_never_change_a_pixel(seed, faults, chunks, corner):
+    image, region = faulty(seed, faults), tuple(slice(k, k + 50) for k in corner)
+    result = ftv.solve(image, workers=1)
+    again = ftv.solve(image, workers=2)
+    np.testing.assert_array_equal(again.image, result.image)
+    assert again.repairs == result.repairs
+    with patch.object(lazy, "_CHUNK_SIDE", {False: 64, True: 64}):
+        chunked = ftv.solve(da.from_array(image, chunks))
+        np.testing.assert_array_equal(chunked.image.compute(), result.image)
+    assert (chunked.notes, len(chunked.repairs)) == (result.notes, len(result.repairs))
+    part = finish(compute_region(image, result.plan, region))
+    np.testing.assert_array_equal(part, result.image[region])

@@ -23,7 +23,8 @@ def test_the_windows_are_a_tight_frame(shape, depth, rng):
 
 def test_refining_brings_filaments_back(rng):
     y, x = np.mgrid[:128, :128]
-    truth = np.sin((x + y / 2) / 1.2) * gaussian_filter(1.0 * (np.hypot(y - 64, x - 64) < 45), 4)
+    radius = np.hypot(y - 64, x - 64)  # rings, for straight lines would be a periodic pattern
+    truth = np.sin(radius / 1.2) * gaussian_filter(1.0 * (radius < 55), 4)
     image = truth + rng.normal(size=truth.shape)
     refined, plain = (ftv.denoise(image, noise=1, refine=refine) for refine in (True, False))
     assert cases.psnr(refined, truth) > cases.psnr(plain, truth) + 1

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import cases
 import numpy as np
 import pytest
@@ -32,6 +34,8 @@ def test_windows_cover_the_axis_with_their_halo(n, halo):
 def test_tiled_equals_whole(settings, picture, rms, monkeypatch):
     image = ftv.add_noise(np.hstack([picture, picture[:, ::-1], picture]), 20, seed=0)
     tiled = ftv.solve(image, **settings)
+    if choices := tiled.settings.choices:  # waves are looked for tile by tile
+        tiled = ftv.solve(image, choices=replace(choices[0], waves=False))
     monkeypatch.setattr(grid, "tile_axis", lambda n, side, halo: grid.Tiling(n, [0], [0, n]))
     assert 0 < rms(tiled.image, ftv.denoise(image, **tiled.settings)) < 0.01 * 20
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..inputs.settings import Choice
 from ..noise.blocks import cut_blocks
-from ..noise.model import NoiseModel, noise_power
+from ..noise.model import NoiseModel, is_noisy, noise_power
 from ..support.regions import Array
 from ..support.words import figure
 from .risk import RiskEstimate
@@ -55,6 +55,10 @@ _NO_CALM = (
     "The specimen has detail down to single pixels everywhere, so some of it may have been taken "
     "for noise. Look at the residual; lower the strength, or pass the noise if you know it."
 )
+_UNMEASURED = (
+    "The image is grainy, but no noise could be measured, so it comes back unchanged. Gaps "
+    "without data may lie too close together. Check nodata, or pass the noise if you know it."
+)
 MISFIT = (
     "The stored choices do not fit this image: what they remove is not the noise that they "
     "describe. Drop them to let it be measured."
@@ -88,28 +92,42 @@ def failure(
 def is_safe(estimate: RiskEstimate) -> bool:
     """Tell whether a setting removes no more than noise, and no structure."""
     noise_at_most = estimate.removed < MOST_REMOVED and estimate.risk < 1
-    return noise_at_most and estimate.structure < MOST_STRUCTURE / 2
+    return noise_at_most and estimate.structure < MOST_STRUCTURE / 3
 
 
 def cautious(predicted: Choice, best: Choice, reason: str) -> Iterator[Choice]:
     """Yield ever gentler choices. The first that `is_safe` is taken."""
     choice = predicted if reason == "heaviest" else best
-    for _ in range(10):
+    # The later stages would smooth as far as the noise model says, whatever the weight.
+    choice = replace(choice, refine=(0.0, 0.0), blend=(0.0, 0.0, 0.0))
+    for _ in range(16):
         blur, z_blur = 0.6 * (choice.blur or 0), 0.6 * choice.z_blur
-        blend = (choice.blend[0], 0.6 * choice.blend[1], 0.6 * choice.blend[2])
-        choice = replace(choice, weight=0.6 * choice.weight, blur=blur, z_blur=z_blur, blend=blend)
+        choice = replace(choice, weight=0.6 * choice.weight, blur=blur, z_blur=z_blur)
         yield choice
 
 
 def notes_on(choice: Choice, sample: Sample) -> list[str]:
     """Return the cautions for a choice that is applied to the image behind a repaired sample."""
     notes, noise = [_FALLBACKS[choice.fallback]] if choice.fallback else [], choice.noise
+    if not is_noisy(noise):
+        return notes + [_UNMEASURED] * _is_grainy(sample)
     return notes + [_UNPROVEN] * _may_be_texture(sample, noise) + _on_calm_parts(sample, noise)
 
 
+def _is_grainy(sample: Sample) -> bool:
+    """Tell whether pixels go up and down at random. White noise turns at two in three of them."""
+    steps = np.diff(sample.planes(100_000))
+    turns = (steps[..., 1:] * steps[..., :-1]).ravel()
+    turns = turns[np.isfinite(turns)]
+    return len(turns) > 200 and bool(0.4 < np.mean(turns < 0) < 0.9)
+
+
 def _may_be_texture(sample: Sample, noise: NoiseModel) -> bool:
-    """One plane cannot prove that a grain is noise if it is coarse, or is most of the picture."""
-    if sample.slabs.shape[1] > 1 or noise.spectrum is None:
+    """One plane cannot prove that a grain is noise if it is coarse, or is most of the picture.
+
+    One that is white across the scan lines is no optics' work.
+    """
+    if sample.slabs.shape[1] > 1 or min(noise.correlation) < 0.1 or noise.spectrum is None:
         return False
     pixels = sample.planes(300_000)
     pixels = pixels[np.isfinite(pixels)].astype(np.float64)

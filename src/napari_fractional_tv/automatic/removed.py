@@ -20,8 +20,8 @@ from ..support.regions import Array
 
 #: How often a block of noise may pass for structure, or true outliers for spots.
 FALSE_ALARM_RATE = 1e-3
-#: Outliers leave their neighbours dark. Optics give them more than this part of a spot's height.
-_SPILL = 0.06
+#: Outliers leave some neighbour dark. Optics give each more than this part of a spot's height.
+_SPILL = 0.04
 #: An outlier limit that no pixel reaches.
 _NEVER = 1e12
 _SIDE = 8
@@ -40,6 +40,7 @@ def structure_share(removed: Array, noise: NoiseModel) -> float:
         return 0.0
     blocks = blocks.reshape(-1, _SIDE, across, _SIDE).swapaxes(1, 2).reshape(-1, _SIDE**2)
     power = (blocks[np.isfinite(blocks.sum(axis=1))] @ np.kron(*[cosines(_SIDE)] * 2).T) ** 2
+    power[:, 0] = 0  # a shift of the level is no detail
     power = power[power.sum(axis=1) > 0]
     if len(power) < 16:
         return 0.0
@@ -47,7 +48,8 @@ def structure_share(removed: Array, noise: NoiseModel) -> float:
     usual = np.median(power / power.mean(axis=1, keepdims=True), axis=0)
     # Where all blocks are alike, only the modelled spectrum can tell that they are too coarse.
     shape = noise_power(noise, (_SIDE, _SIDE)).ravel()
-    usual = np.minimum(usual, 1.5 * shape * usual[~coarse].sum() / shape[~coarse].sum())
+    most = 1.5 * shape * usual[~coarse].sum() / shape[~coarse].sum()
+    usual[coarse] = np.minimum(usual, most)[coarse]
     weights = usual[~coarse] / usual[~coarse].sum()
     expected = power[:, ~coarse].sum(axis=1) * usual[coarse].sum() / usual[~coarse].sum()
     freedom = usual[coarse].sum() ** 2 / np.sum(usual[coarse] ** 2), 1 / np.sum(weights**2)
@@ -61,11 +63,13 @@ def spare_spots(defects: Defects, raw: Array, mended: Array, outliers: Array) ->
     if not outliers.any():
         return defects
     where, most = np.nonzero(outliers), np.argmax(outliers.sum(axis=(1, 2)))
-    beside, further = (around(mended, where, k * _CROSS) for k in (1, 2))
-    spills = (beside.mean(axis=1) - median(further)) / (raw[where] - median(further))
+    sizes = np.abs(raw[where] - mended[where])
+    where = tuple(index[sizes >= np.quantile(sizes, 0.8)] for index in where)  # they show it best
+    ground = median(around(mended, where, 3 * _CROSS))[:, None]
+    spills = np.min((around(raw, where, _CROSS) - ground) / (raw[where][:, None] - ground), axis=1)
     votes = np.sign(np.nan_to_num(spills - _SPILL))
     spots = votes.sum() > -ndtri(FALSE_ALARM_RATE) * np.sqrt(len(votes))  # a sign test
-    lattice = len(votes) > 16 and len(find_points(1.0 * outliers[most]))
+    lattice = len(sizes) > 16 and len(find_points(1.0 * outliers[most]))
     return replace(defects, outlier_limit=_NEVER, clump_limit=None) if spots or lattice else defects
 
 

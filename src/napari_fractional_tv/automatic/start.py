@@ -27,7 +27,7 @@ NARROWEST = 0.25
 #: Planes are coupled only if that lowers a Gaussian filter's error by this part.
 WORTH_COUPLING = 0.04
 #: The pixels on which a candidate is tried, at the least: in planes, and in slabs.
-PIXELS, SLAB_PIXELS = 24_000, 130_000
+PIXELS, SLAB_PIXELS = 24_000, 90_000
 #: They grow with this power of the crops' side.
 MORE_IF_WIDE = 1.45
 
@@ -109,7 +109,7 @@ def trial_risk(found: Survey, mixed: list[bool], width: float, image_pixels: int
     depths = [(8 if all(mixed) else 16) if mix else 1 for mix in mixed]
     # A larger image can afford more, and heavy smoothing leaves an error too small to read on few.
     least = SLAB_PIXELS if any(mixed) else PIXELS
-    pixels = int(np.clip(image_pixels // 64, least, 3 * least) * (side / SIDES[0]) ** MORE_IF_WIDE)
+    pixels = int(np.clip(image_pixels // 64, least, 2 * least) * (side / SIDES[0]) ** MORE_IF_WIDE)
     return Risk(
         draw_crops(volumes, found.noise, (*depths, side, side), max(pixels, least)), found.noise
     )

@@ -7,9 +7,9 @@ import numpy as np
 from ..defects.fixed_pattern import fixed_deviation
 from ..defects.kinds import Defects, has_lines
 from ..defects.nodata import fill_gaps
-from ..defects.outliers import outlier_limits
+from ..defects.outliers import USUAL_LIMIT, outlier_limits
 from ..defects.periodic import has_fragile_pattern
-from ..defects.repairs import Repairs, mend, take_patterns
+from ..defects.repairs import PERIODIC, Repairs, mend, take_patterns
 from ..defects.ripple import find_ripple
 from ..defects.streaks import has_streaks
 from ..defects.stripes import has_stripes
@@ -27,6 +27,8 @@ _PIXELS = 300_000
 _PLANES = 5
 #: Outliers in this share of the pixels, or a pattern of this share of the noise, do not sway it.
 _FEW, _SLIGHT = 1e-4, 0.07
+#: The height of a pattern over its RMS.
+_CREST = 3.0
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,9 @@ def survey(sample: Sample, given: NoiseModel | None = None) -> Survey:
     if not is_noisy(noise) or min(sample.patches.shape[-2:]) < 8:
         return Survey(sample, noise, Defects())
     planes, gaps = _finite(sample.planes(), noise)
-    defects, spotted = _with_outliers(Defects(), planes, noise)
+    level = local_level(planes, noise) if noise.uneven else None
+    single, clumps, spotted = outlier_limits(planes, noise, level)
+    defects = Defects(outlier_limit=single, clump_limit=clumps)
     few = spread(len(planes), int(np.clip(_PIXELS // planes[0].size, 3, _PLANES)))
     planes, gaps = planes[few], None if gaps is None else gaps[few]
     if spotted:
@@ -65,11 +69,13 @@ def survey(sample: Sample, given: NoiseModel | None = None) -> Survey:
         found, safe = repaired(sample, noise, defects, periodic)
         if not given and _sways(found):
             noise = noise_of(found.sample)
-        if periodic and is_noisy(noise) and noise != found.noise:  # the pattern hid the outliers
-            defects = _with_outliers(defects, _finite(sample.planes(), noise)[0], noise)[0]
+        if (size := found.repairs.sizes.get(PERIODIC, 0)) and is_noisy(noise) and _sways(found):
+            # The pattern was taken for noise so far. An outlier must stand out above its crests.
+            crests = _CREST * size / (noise.typical(found.sample.planes(0)) or np.inf)
+            defects = replace(defects, outlier_limit=round(USUAL_LIMIT + crests, 1))
             found, safe = repaired(sample, noise, defects, periodic)
-        if found.harmful:
-            found = replace(repaired(sample, found.noise, safe, periodic)[0], harmful=True)
+        if found.harmful:  # beside a periodic pattern, that is only what was left of it
+            found = replace(repaired(sample, found.noise, safe, periodic)[0], harmful=not periodic)
             noise = given or noise_of(found.sample)
     if (rest := found.sample).slabs.shape[1] > 2:
         fixed = fixed_deviation(rest.slabs, *rest.far_apart())
@@ -82,12 +88,6 @@ def _sways(found: Survey) -> bool:
     slight = _SLIGHT * found.noise.typical(found.sample.planes(0)[:, ::8])
     many = found.repairs.replaced > _FEW * found.sample.patches.size
     return many or max(found.repairs.sizes.values(), default=0) > slight
-
-
-def _with_outliers(defects: Defects, planes: Array, noise: NoiseModel) -> tuple[Defects, bool]:
-    level = local_level(planes, noise) if noise.uneven else None
-    single, clumps, spotted = outlier_limits(planes, noise, level)
-    return replace(defects, outlier_limit=single, clump_limit=clumps), spotted
 
 
 def _with_patterns(

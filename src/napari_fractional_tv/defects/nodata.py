@@ -37,16 +37,21 @@ def padding_run(planes: Array) -> int:
     """Return the shortest run of zeros that is padding in planes ``(N, Y, X)``, or 0 if none is."""
     if not (zeros := planes == 0).any():
         return _SHORT_RUN
+    if not any((z[:, :-2] & z[:, 1:-1] & z[:, 2:]).any() for z in (zeros, zeros.mT)):
+        return _SHORT_RUN if zeros.mean() <= _MOST_DEAD else 0
     runs, lone = _in_runs(zeros, _LONG_RUN), zeros & ~_in_runs(zeros, 2)
-    counted = _share(lone, ~runs) > _MOST_DEAD
+    if not (counted := _share(lone, ~runs) > _MOST_DEAD):
+        runs = _in_runs(zeros, _SHORT_RUN)
     if not runs.any():
-        return 0 if counted or _in_runs(zeros, _SHORT_RUN).any() else _SHORT_RUN
+        return 0
     # Padding ends abruptly. Among counted photons, and in a clipped background, zeros thin out
-    # towards the specimen, and lone pixels are lit among them.
+    # as the light grows, and lone pixels are lit among them.
     rim, near, far = (widened(runs, pixels) for pixels in (1, 2, 6))
     specks = ndimage.uniform_filter(zeros.astype(np.float32), 3, axes=(-2, -1)) > 0.75
     beside, further = _share(zeros, near & ~runs), _share(zeros, far & ~near)
     if _share(specks, rim & ~zeros) > 0.1 or beside > min(0.5, 0.05 + 1.5 * further):
+        return 0
+    if beside > 0.02 and _share(planes, near & ~runs) < 0.6 * _share(planes, far & ~near):
         return 0
     if counted:
         return max(_LONG_RUN // 2, ceil(log(FALSE_ALARM_RATE) / log(max(beside, 1e-9))))
@@ -54,8 +59,8 @@ def padding_run(planes: Array) -> int:
     return 1 if np.count_nonzero(lone & ~near) <= 4 else _SHORT_RUN
 
 
-def _share(flags: Array, among: Array) -> float:
-    return float(flags[among].mean()) if among.any() else 0.0
+def _share(values: Array, among: Array) -> float:
+    return float(np.nan_to_num(values[among]).mean()) if among.any() else 0.0
 
 
 def _in_runs(flags: Array, run: int) -> Array:

@@ -6,7 +6,7 @@ electron crystallography (Kilaas, J. Microsc. 190, 1998), followed by a local ga
 vacancies and a crystal's edges where they are.
 """
 
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
@@ -43,11 +43,12 @@ def find_points(plane: Array, steady: bool = False) -> Array:
     if min(plane.shape) < 24:
         return np.zeros((0, 2))
     values = _normalised(plane)[0]
-    power = np.abs(rfft2(values * _taper(plane.shape))) ** 2
+    power = np.square(np.abs(rfft2(values * _taper(plane.shape), overwrite_x=True)))
     filled = float(filled_share(np.diff(values[::2]), 8)[0])
-    points = np.concatenate(
-        [_points(power, plane.shape, side, filled) for side in _SIDES[: 2 - steady]]
-    )
+    narrow = _box(power, plane.shape)
+    means = [narrow, ndimage.uniform_filter(narrow[::3, ::3], 3, mode=("wrap", "mirror"))]
+    each = zip(means[: 2 - steady], _SIDES, strict=False)
+    points = np.concatenate([_points(power, m, plane.shape, side, filled) for m, side in each])
     frequencies = (points / plane.shape + 0.5) % 1 - 0.5
     return frequencies[np.hypot(*(frequencies * plane.shape).T) >= _FEWEST]
 
@@ -59,14 +60,20 @@ def has_fragile_pattern(plane: Array, deviation: float) -> bool:
     return bool(np.std(np.asarray(periodic_part(plane))) < _FAINT * deviation)
 
 
-def _points(power: Array, shape: tuple[int, ...], side: int, filled: float) -> Array:
+def _points(power: Array, means: Array, shape: tuple[int, ...], side: int, filled: float) -> Array:
     """Return the indices of the peaks in the means of squares, as a chi-squared test finds them."""
     freedom = max(side**2 * filled, 1)
     limit = gammainccinv(freedom, FALSE_ALARM_RATE / power.size) / freedom
     limit *= 1 + 1 / side  # the relative error of the background
     step = side // 3
-    means = _box(power, shape, side)[::step, ::step]
-    peaks = np.argwhere(means > 0.7 * limit * _background(means, 36 // side))
+    raised = np.flatnonzero(means > 0.7 * limit * _background(means, 36 // side))
+    peaks = np.stack(np.unravel_index(raised, means.shape), axis=1)
+    # Those too slow to count are most of them, in an ordinary image.
+    peaks = peaks[
+        np.hypot(np.minimum(peaks[:, 0], len(means) - peaks[:, 0]), peaks[:, 1]) * step > 3
+    ]
+    if not len(peaks):
+        return peaks
     around = _square(5) + peaks[:, None]
     nearby = means[around[..., 0] % len(means), around[..., 1].clip(0, means.shape[1] - 1)]
     peaks = peaks[means[tuple(peaks.T)] >= nearby.max(axis=1)]
@@ -81,7 +88,7 @@ def _points(power: Array, shape: tuple[int, ...], side: int, filled: float) -> A
     along, floor = np.arange(-reach, reach + 1)[:, None], np.zeros(len(peaks))
     for direction in ([0, 1], [1, 0], outwards[:, None], outwards[:, None, ::-1] * [1, -1]):
         places = np.rint(peaks[:, None] + along * direction).astype(int)
-        floor = np.maximum(floor, np.median(_at(power, shape, places), axis=1) / np.log(2))
+        floor = np.maximum(floor, np.sort(_at(power, shape, places))[:, reach] / np.log(2))
     return peaks[heights > limit * np.maximum(floor, 1e-9 * power.max())]
 
 
@@ -96,16 +103,13 @@ def _at(power: Array, shape: tuple[int, ...], places: Array) -> Array:
     return power[np.where(mirrored, -y, y) % shape[0], np.where(mirrored, shape[1] - x, x)]
 
 
-def _box(power: Array, shape: tuple[int, ...], side: int) -> Array:
-    reach, (height, width) = side // 2, power.shape
-    rows, beyond = np.arange(height)[:, None], np.arange(1, reach + 1)
-    left, right = (
-        _at(power, shape, np.stack(np.broadcast_arrays(rows, x), axis=-1))
-        for x in (-beyond[::-1], width - 1 + beyond)
-    )
-    padded = np.hstack([left, power, right]).take(np.arange(-reach, height + reach), 0, mode="wrap")
-    sums = reduce(np.add, (padded[k : k + height] for k in range(side)))
-    return reduce(np.add, (sums[:, k : k + width] for k in range(side))) / side**2
+def _box(power: Array, shape: tuple[int, ...]) -> Array:
+    """Return the means over 3 x 3 frequencies of a half spectrum."""
+    ends = np.stack(np.broadcast_arrays(np.arange(len(power))[:, None], [-1, power.shape[1]]), -1)
+    left, right = _at(power, shape, ends).T
+    padded = np.column_stack([left, power, right])
+    sums = padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]
+    return (sums + np.roll(sums, 1, 0) + np.roll(sums, -1, 0)) / 9
 
 
 def _background(means: Array, cell: int) -> Array:
@@ -118,7 +122,7 @@ def _background(means: Array, cell: int) -> Array:
     cells = means[np.ix_(*picks)].reshape(counts[0], 4, counts[1], 4).swapaxes(1, 2)
     low = np.sort(cells.reshape(*counts, 16))[..., 5]
     rows, columns = (np.arange(n) * c // n for n, c in zip(means.shape, counts, strict=True))
-    return low[rows][:, columns]
+    return low.take(columns, 1).take(rows, 0)
 
 
 @lru_cache(maxsize=8)

@@ -128,10 +128,14 @@ def _phase_jumps(planes: Array, frequency: float) -> bool:
     excess, rough = [], []
     for rows in (1, 4, 8):
         means = uniform_filter1d(amplitudes, rows, axis=1)
-        bends = np.abs(means[:, 2 * rows :] - 2 * means[:, rows:-rows] + means[:, : -2 * rows]) ** 2
-        own, noise = np.median(bends[..., 0]), np.median(bends[..., 1:]) + 1e-300
+        before, middle, after = means[:, : -2 * rows], means[:, rows:-rows], means[:, 2 * rows :]
+        bends = np.angle(before[..., 0] * after[..., 0] * np.conj(middle[..., 0]) ** 2)
+        own = np.median(bends**2) / 0.455  # the median of a squared normal variable
+        # Half of the noise lies across the wave's amplitude, and turns its phase.
+        noise = np.mean(np.abs(before - 2 * middle + after)[..., 1:] ** 2) / 2
+        noise = noise / np.median(np.abs(middle[..., 0]) ** 2) + 1e-300
         excess.append(own - noise)
-        error = 1.44 * np.sqrt(rows / bends[..., 0].size)  # of a median of exponentials
+        error = 2.33 * np.sqrt(rows / bends.size)  # of that median
         rough.append(np.log(own / noise + 1e-9) > -ndtri(FALSE_ALARM_RATE) * error)
     return bool(rough[0] or (any(rough) and excess[2] < _SMOOTH * excess[1]))
 

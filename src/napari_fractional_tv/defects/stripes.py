@@ -41,15 +41,18 @@ def has_stripes(planes: Array) -> bool:
     waves[0] /= np.sqrt(2)
     slow = waves.astype(planes.dtype) @ planes
     # Differences keep a strong, slow wave from leaking out of the strips' ends.
-    slow = np.diff(slow, 2)[..., : (width - 2) // _STRIP * _STRIP]
-    power = (slow.reshape(n, _BESIDE, -1, _STRIP).astype(np.float64) @ cosines(_STRIP).T) ** 2
+    slow = np.diff(slow, 2)
+    strips = slow[..., : (width - 2) // _STRIP * _STRIP]
+    power = (strips.reshape(n, _BESIDE, -1, _STRIP).astype(np.float64) @ cosines(_STRIP).T) ** 2
     bands = power[..., _STRIP // 4 :].reshape(n, _BESIDE, -1, 2, 3 * _STRIP // 8).mean(axis=-1)
     ratios = (bands[:, 0] / (bands[:, 1:].mean(axis=1) + 1e-300)).reshape(-1, 2)
     # The median over the strips is blind to a few real edges. The logarithm of F is near normal.
     middle, finest = np.median(ratios, axis=0)
     error = 1.25 * np.sqrt(2 / (3 * _STRIP / 8) / len(ratios))
     line = min(middle, finest) > np.exp(max(-ndtri(FALSE_ALARM_RATE) * error, _LEAST))
-    return bool(line or _bad_columns(_bands(planes)[0]).any())
+    # A bad column stands out on the axis, and not beside it.
+    lone = np.abs(slow[:, 0]).max() > 1.5 * np.abs(slow[:, 1:]).max(axis=-1).min()
+    return bool(line or (lone and _bad_columns(_bands(planes)[0]).any()))
 
 
 def column_offsets(planes: Array) -> Array:

@@ -1,8 +1,8 @@
-"""Settings as versioned JSON, and as Python."""
+"""Settings as versioned JSON."""
 
 import json
 import re
-from dataclasses import MISSING, asdict, fields, is_dataclass
+from dataclasses import asdict, fields, is_dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -198,24 +198,3 @@ def load_settings(path: str | PathLike[str]) -> Settings:
     except (TypeError, ValueError) as error:
         problem = str(error)
     raise FileError(f"Cannot load settings from {path.name}: {problem}")
-
-
-def as_python(settings: Settings, call: str = "ftv.denoise(image") -> str:
-    """Return source code for `call` with every setting that is not at its default."""
-
-    def changed(value: Any) -> list[str]:
-        return [
-            f"{field.name}={source(getattr(value, field.name))}"
-            for field in fields(value)
-            if field.default is MISSING or getattr(value, field.name) != field.default
-        ]
-
-    def source(value: Any) -> str:
-        if isinstance(value, tuple):
-            return f"({', '.join(map(source, value))}{',' * (len(value) == 1)})"
-        if is_dataclass(value):
-            return f"ftv.{type(value).__name__}({', '.join(changed(value))})"
-        return repr(value)
-
-    arguments = "".join(f",\n    {argument}" for argument in changed(settings))
-    return f"import napari_fractional_tv as ftv\n\nresult = {call}{arguments})\n"

@@ -13,7 +13,7 @@ from .filters import cosines, grey_level
 #: The pixels in all blocks together. They overlap in a small image, and lie apart in a large one.
 _FEWEST, _MOST = 60_000, 150_000
 #: A block is piecewise constant if this share of its pixels equal their neighbour.
-_FLAT = 0.6
+_FLAT = 0.55
 #: Lone photons light at least this share of the blocks. Fewer points are markers.
 _LIT = 0.15
 #: A spike is this many times as tall as the usual block, and holds this part of its block's power.
@@ -116,9 +116,11 @@ def cut_blocks(
     # A hot pixel or a sharp spot rules its block, and would pass for a high gain.
     spans = (high - low) / unit
     spiked = (spans > _TALL) & (spans**2 > _RULING * power.sum(axis=1))
-    flat = _count(pixels[1:] == pixels[:-1]) > _FLAT * len(pixels)
-    drawn = flat.mean() >= 0.5 and not (lit > _LIT and _is_grain(pixels[:, flat], shape))
-    if (drawn and flat.mean() > 0.9) or not (kept := ~spiked & ~(drawn & flat)).any():
+    equal = _count(pixels[1:] == pixels[:-1]) / len(pixels)
+    flat, kept = equal > _FLAT, ~spiked
+    if flat.mean() >= 0.5 and not (lit > _LIT and _is_grain(pixels[:, flat], shape)):
+        kept &= equal < _FLAT / 3  # a drawing, or labels: noise can only be somewhere else
+    if kept.mean() < 0.1:
         return None
     grey, place = min(grey_level(slabs) / unit, 1.0), np.flatnonzero(usable)
     rows = (place, mean, power) if kept.all() else (place[kept], mean[kept], power[kept])

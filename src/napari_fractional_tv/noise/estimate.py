@@ -22,13 +22,15 @@ from .spectrum import Blurred, Free, White
 _PIXELS = 600_000
 #: What each form must add to the log-likelihood of the mean block. A penalty for the number of
 #: parameters is not enough: the specimen's model is rough, and gains a little in every block.
-BLUR_PENALTY, FREE_PENALTY, LEVEL_PENALTY = 0.25, 1.5, 0.4
+BLUR_PENALTY, FREE_PENALTY, LEVEL_PENALTY = 0.25, 1.0, 0.4
 #: What a spectrum must add over all blocks together, which matters in a small image.
 _LEAST_GAIN = 60
 #: A form is not even tried unless the residuals of the simpler one show this much of it.
 LEAST_MISFIT = 0.012
 #: A form that leaves more than this has gained from the specimen, and not from the noise.
 MOST_MISFIT = 0.06
+#: The share of the blocks in which a free spectrum must leave no detail to the specimen.
+LEAST_EMPTY = 0.6
 
 
 def measure_noise(slabs: Array, along_z: bool = True) -> NoiseModel:
@@ -36,7 +38,9 @@ def measure_noise(slabs: Array, along_z: bool = True) -> NoiseModel:
     slabs = _thinned(slabs)
     if enlarged := without_repeats(slabs):
         return _with_spectrum(measure_noise(enlarged[0], along_z), enlarged[1])
-    if (blocks := cut_blocks(slabs) or cut_blocks(slabs, 4)) is None:
+    if (blocks := cut_blocks(slabs)) is None and np.isnan(slabs).any():
+        blocks = cut_blocks(slabs, 4)  # they may fit between the gaps
+    if blocks is None:
         return NoiseModel()
     if blocks.shape != (1, 8, 8):
         return _model(blocks, fit_form(blocks, White))
@@ -51,7 +55,7 @@ def measure_noise(slabs: Array, along_z: bool = True) -> NoiseModel:
             return _model(deep, fit_form(deep, Free))
     best = _best_form(blocks, without_specimen=changes is not None)
     if isinstance(best.spectrum, Free):  # its low frequencies matter most, and need larger blocks
-        large = cut_blocks(slabs, 16, 1, changes)
+        large = cut_blocks(slabs, 16, 1, changes, _PIXELS // 2)
         if large and len(large.mean) > 100:
             return _model(large, fit_form(large, Free, best.level is not None))
     return _model(blocks, best)
@@ -102,10 +106,13 @@ def _flicker(blocks: Blocks) -> Array | None:
 
 
 def _is_texture(fit: Fit, blocks: Blocks) -> bool:
-    """Tell whether a spectrum is a steep hill on a white floor, and that floor is not rounding.
+    """Tell whether a coloured spectrum is the specimen's.
 
-    What smooths noise damps its finest grain too. A smooth texture stands on the detector's noise.
+    A free one must explain most blocks by itself. And what smooths noise damps its finest grain
+    too, while a texture makes a steep hill on the detector's white floor.
     """
+    if isinstance(fit.spectrum, Free) and fit.empty < LEAST_EMPTY:
+        return True
     low, middle, high, highest = (
         fit.spectrum.power[(a <= 8 * blocks.radius) & (8 * blocks.radius < b)].mean()
         for a, b in ((2, 3), (4, 5), (5.5, 7), (7.5, 12))

@@ -43,6 +43,8 @@ class Fit:
     #: frequency, and from place to place.
     spectrum_misfit: float
     level_misfit: float
+    #: The share of the blocks that hold no detail of the specimen.
+    empty: float
 
     def gain_over(self, other: "Fit") -> float:
         """Return the mean gain in log-likelihood. No few odd blocks can decide it."""
@@ -56,13 +58,13 @@ def fit_form(blocks: Blocks, form: type[Spectrum], uneven: bool = False) -> Fit:
     # A level or a free spectrum leaves too little to tell how the curve bends. And noise under a
     # grey level comes and goes with the rounding.
     free, quantised = form is Free, curve.at(blocks.mean).mean() < 3 * blocks.rounding
-    may_bend, given_back = not (uneven or free or quantised), GIVEN_BACK / (1 + free)
+    may_bend, given_back = not (uneven or free or quantised), GIVEN_BACK * (not free)
     likelihood = -np.inf
     for done in range(ROUNDS + 1):
         variance = curve.at(blocks.mean)
         seen = mixture.weigh(variance * level, spectrum.power)
         last, likelihood = likelihood, seen.likelihood.mean()
-        if done == ROUNDS or (done > 2 and abs(likelihood - last) < SETTLED):
+        if done == ROUNDS or (done > 1 and abs(likelihood - last) < SETTLED):
             break
         curve = fit_curve(bins, *_binned(blocks, bins, seen, curve, given_back), may_bend)
         if uneven:
@@ -78,6 +80,7 @@ def fit_form(blocks: Blocks, form: type[Spectrum], uneven: bool = False) -> Fit:
         seen.likelihood,
         float(np.average(excess, weights=seen.weight)),
         _level_misfit(blocks, spectrum.power, variance * level),
+        seen.empty,
     )
 
 

@@ -40,6 +40,8 @@ class Evidence:
     #: For each frequency: twice the score and the Fisher information of the log-spectrum.
     score: Array
     weight: Array
+    #: The share of the blocks that hold no detail.
+    empty: float
 
 
 class Mixture:
@@ -88,6 +90,7 @@ class Mixture:
             leakage,
             np.sum(share * (ratios - self._counts[:, None]), axis=0),
             self._counts @ share**2,
+            float(self._counts[len(_DETAIL) :].sum() / self._counts.sum()),
         )
 
     def _prior(self) -> Array:

@@ -34,7 +34,8 @@ def without_repeats(slabs: Array) -> tuple[Array, Array] | None:
 def _run_starts(slab: Array, axis: int) -> Array:
     lines = np.moveaxis(slab[0], axis, -1)
     for step in (max(1, len(lines) // 24), 1):  # a glance clears all but sparse images
-        changed = (np.nan_to_num(np.diff(lines[::step])) != 0).any(axis=0)
+        steps = np.diff(lines[::step])
+        changed = (np.abs(steps) > 0).any(axis=0) | np.isnan(steps).all(axis=0)
         if changed.sum() >= 0.9 * changed.size:
             break
     return np.flatnonzero(np.append(True, changed))

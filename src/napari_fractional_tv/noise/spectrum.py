@@ -23,11 +23,9 @@ _MOST_CORRELATION = 0.84
 #: A sampled Gaussian's correlation falls with this power of the distance.
 _DECAY = 1.97
 #: The weight of the penalty on a free spectrum, and the bend from which that grows only linearly.
-SMOOTHNESS, KINK = 8.0, 0.1
+SMOOTHNESS, KINK = 3.0, 0.1
 #: Its further weights: on being no product of one course for each axis, and in a volume.
-SEPARABILITY, IN_VOLUMES = 30.0, 3.0
-#: What the lowest frequencies of a large block count in a plane. In a volume it is nothing.
-LOWEST_TRUST = 0.2
+SEPARABILITY, IN_VOLUMES = 30.0, 8.0
 #: The lowest frequencies of calm blocks still hold shading. They start at most this much higher.
 _MOST_RISE = 1.6
 
@@ -103,8 +101,8 @@ class Free:
     def improved(self, score: Array, information: Array) -> "Free":
         differences, logarithm = _differences(self.shape), np.log(self.power)
         if len(score) > 64:  # no block this large is free of the specimen at its lowest frequencies
-            lowest = np.linalg.norm(np.indices(self.shape), axis=0).ravel() < 1.5
-            seen = np.where(lowest, LOWEST_TRUST * (self.shape[0] == 1), 1)
+            seen = np.linalg.norm(np.indices(self.shape), axis=0).ravel() > 1.5
+            seen |= score < 0  # but the specimen only adds, so they can show that there is less
             score, information = score * seen, information * seen
         weights = SMOOTHNESS / np.hypot(1, differences @ logarithm / KINK)
         weights *= IN_VOLUMES if self.shape[0] > 1 else 1

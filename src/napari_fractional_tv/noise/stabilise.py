@@ -127,7 +127,7 @@ class CurveStabiliser(Stabiliser):
         steps = np.diff(self._intensities) * (self._slopes[1:] + self._slopes[:-1]) / 2
         self._values = np.concatenate([[-steps[0], 0], np.cumsum(steps[1:])])
         # To second order, the algebraic inverse lacks a quarter of the curve's slope.
-        self._lack = np.pad(gaussian_filter1d(np.gradient(variance[1:-1], fine), 8) / 4, 1, "edge")
+        self._lack = np.pad(gaussian_filter1d(np.gradient(variance[1:-1], fine), 2) / 4, 1, "edge")
 
     def forward(self, intensity: Array) -> Array:
         return _looked_up(intensity, self._intensities, self._values)

@@ -8,10 +8,10 @@ part buys, and ``benchmarks/tuning.py model`` tries each number anew.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache, reduce
+from math import prod
 
 import numpy as np
 
-from ..engine.derivative import Derivative, magnitude
 from ..noise.filters import gaussian_response, smooth
 from ..noise.model import NoiseModel, noise_power, noise_unit
 from ..support.regions import Array
@@ -34,8 +34,7 @@ class Adaptation:
 
     precision: Array
     blur: Array | None
-    #: Ordinary differences: a fractional order would carry a bright point along its row and column.
-    gradient: Derivative
+    couplings: Sequence[float]
     #: Widths along each axis: of the pilot's blur, and of the blur of its slope.
     pilot: tuple[float, ...]
     spread: tuple[float, ...]
@@ -48,12 +47,28 @@ class Adaptation:
 
         `level` is the local deviation of uneven noise, which the weight follows.
         """
-        slope = smooth(magnitude(self.gradient(smooth(noisy, self.pilot))), self.spread)
+        slope = smooth(_slope(smooth(noisy, self.pilot), self.couplings), self.spread)
         if level is not None:
             slope /= level
         slope += self.edge
         weights = np.divide(weight * (self.edge + self.noise_gradient), slope, out=slope)
         return weights if level is None else weights * level
+
+
+def _slope(pilot: Array, couplings: Sequence[float]) -> Array:
+    """Return |D pilot| of order 1. A fractional one would carry a point along its lines."""
+    squares, flat = np.zeros(pilot.size, pilot.dtype), pilot.ravel()
+    for axis, coupling in enumerate(couplings, 1):
+        if coupling:
+            # Along the flat array, the steps from the end of one line to the next are dropped.
+            stride, steps = prod(pilot.shape[axis + 1 :]), np.empty_like(squares)
+            np.subtract(flat[stride:], flat[:-stride], out=steps[:-stride])
+            steps.reshape(-1, pilot.shape[axis], stride)[:, -1] = 0
+            steps *= steps
+            steps *= coupling**2 / 2
+            squares += steps
+            squares[stride:] += steps[:-stride]
+    return np.sqrt(squares, out=squares).reshape(pilot.shape)
 
 
 def resolutions(couplings: Sequence[float]) -> list[float]:
@@ -88,7 +103,7 @@ def adaptation(
     return Adaptation(
         precision.astype(dtype),
         _gaussian(shape, blurs).astype(dtype) if any(blurs) else None,
-        Derivative(shape, 1.0, couplings=couplings, dtype=dtype),
+        couplings,
         pilot,
         spread,
         float(noise_gradient),

@@ -64,10 +64,9 @@ def _means(coefficients: Array) -> tuple[Array, Array]:
     """Return the mean power in each square, and the greatest of those on its four sides."""
     power, (_, height, width) = np.square(coefficients), coefficients.shape
     power[:, 0, 0] = 0
-    own, wide = (
-        _running_mean(height, side)[0] @ power @ _running_mean(width, side)[1]
-        for side in (_WAVE, _BESIDE)
-    )
+    own = _running_mean(height, _WAVE, 2)[0] @ power @ _running_mean(width, _WAVE, 2)[1]
+    down, across = (_running_mean(n, _BESIDE // 2 - 1, 1) for n in own.shape[1:])
+    wide = down[0] @ own @ across[1]
     beside, k = np.zeros_like(wide), _BESIDE // 2
     for greatest, other in ((beside, wide), (beside.mT, wide.mT)):
         np.maximum(greatest[:, k:], other[:, :-k], out=greatest[:, k:])
@@ -81,8 +80,8 @@ def _basis(n: int) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=32)
-def _running_mean(n: int, side: int) -> tuple[Array, Array]:
-    steps = np.arange(n) - np.clip(np.arange(1, n + 1, 2) - side // 2, 0, n - side)[:, None]
+def _running_mean(n: int, side: int, step: int) -> tuple[Array, Array]:
+    steps = np.arange(n) - np.clip(np.arange(0, n, step) - (side - 1) // 2, 0, n - side)[:, None]
     return _with_transpose(((steps >= 0) & (steps < side)) / side)
 
 
