@@ -24,7 +24,7 @@ from tifffile import imread as read_stack
 
 import napari_fractional_tv as ftv
 from napari_fractional_tv.noise.model import is_white, noise_power
-from napari_fractional_tv.noise.stabilise import SOFTNESS, Stabiliser
+from napari_fractional_tv.noise.stabilise import SOFTNESS, stabiliser_of
 from napari_fractional_tv.restore import adaptive
 from napari_fractional_tv.studies.surfaces import fluorescence_stack
 
@@ -47,7 +47,7 @@ def clean_images(folder):
 
 def stabilised(denoiser, image, noise):
     """Run a peer between our stabiliser and its inverse. It is told the deviation left there."""
-    stabiliser = Stabiliser(noise)
+    stabiliser = stabiliser_of(noise)
     variance = noise.variance(gaussian_filter(image, 2))
     sigma = np.sqrt(np.mean(variance / (variance + SOFTNESS * noise.gain**2 + 1e-12)))
     return stabiliser.inverse(denoiser(stabiliser.forward(image), sigma))
@@ -128,7 +128,7 @@ def parts(folder):
 
     def even(image):
         noise = ftv.estimate_noise(image)
-        return {"noise": replace(noise, gain=0, sigma=noise.typical(image))}
+        return {"noise": replace(noise, curve=None, gain=0, sigma=noise.typical(image))}
 
     def white(image):
         noise = ftv.estimate_noise(image)

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from bisect import bisect_left
+from dataclasses import replace
 from functools import partial
 from unittest.mock import patch
 
@@ -70,6 +71,8 @@ def seams():
         image = noisy_image(*shape)
         for weight in (0.8, 2.0, 8.0, "auto"):
             tiled = ftv.solve(image, weight=weight if weight == "auto" else weight * SIGMA)
+            if choices := tiled.settings.choices:  # waves are looked for tile by tile
+                tiled = ftv.solve(image, choices=replace(choices[0], waves=False))
             with patch.object(grid, "tile_axis", lambda n, *_: grid.Tiling(n, [0], [0, n])):
                 error = (tiled.image - ftv.denoise(image, **tiled.settings)) / SIGMA
             line(shape, weight, f"{rms(error, 0):.4f}", float(np.abs(error).max()))

@@ -20,7 +20,7 @@ LEADS = {"periodic": 2, "no data": 0, "exact": 0, "noise": -1}
 def test_a_hard_case_keeps_its_recorded_score(name):
     image, truth, keywords = cases.CASES[name](cases.Draw())
     result, recorded = ftv.solve(image, **keywords), RECORD[f"hard/{name}"]
-    assert cases.psnr(result.image, truth) > max(recorded["psnr"] - 0.4, recorded["gaussian"] - 0.5)
+    assert cases.psnr(result.image, truth) > max(recorded["psnr"] - 0.2, recorded["gaussian"] - 0.5)
     assert result.notes == ()
 
 
@@ -51,3 +51,9 @@ def test_a_result_is_never_worse_than_its_input_without_a_note(name, draw):
     image, truth, keywords = cases.CASES[name](draw)
     result = ftv.solve(image, **keywords)
     assert result.notes or cases.psnr(result.image, truth) >= cases.psnr(image, truth)
+
+
+@pytest.mark.parametrize("seed", [20, 23])
+def test_speckle_gets_a_parabola_even_if_that_dips_below_zero(seed):
+    image, truth, _ = harm.speckle(default_rng(seed))
+    assert cases.psnr(ftv.denoise(image), truth) > cases.best_gaussian(image, truth) - 1

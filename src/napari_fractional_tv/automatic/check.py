@@ -92,7 +92,7 @@ def failure(
 def is_safe(estimate: RiskEstimate) -> bool:
     """Tell whether a setting removes no more than noise, and no structure."""
     noise_at_most = estimate.removed < MOST_REMOVED and estimate.risk < 1
-    return noise_at_most and estimate.structure < MOST_STRUCTURE / 3
+    return noise_at_most and estimate.structure < MOST_STRUCTURE / 5
 
 
 def cautious(predicted: Choice, best: Choice, reason: str) -> Iterator[Choice]:

@@ -13,7 +13,8 @@ from .neighbours import around, median
 _LIMITS, USUAL_LIMIT = (8.0, 16.0, 32.0, 64.0, 128.0), 32.0
 #: The standard error of the spill, in deviations of the noise.
 _DOUBT = 0.45
-#: The specimen's own curvature may pass for a spill of this part of the height.
+#: The specimen's own curvature may pass for a spill of this part of the height, or of three times
+#: that where clumps abound.
 _UNSEEN = 0.01
 
 #: (Y, X) offsets from a clump's first pixel: its own, those beside it, and the ring beyond.
@@ -43,9 +44,11 @@ def find_clumps(
     peaks: tuple[Array, ...],
     noise: NoiseModel,
     level: Array | None,
-    limit: float = _LIMITS[0],
+    limit: float | None = None,
 ) -> Clumps | None:
     """Look at the four squares that hold each of the `peaks`, if it may be above `limit`."""
+    unseen = _UNSEEN * (3 if limit and limit < USUAL_LIMIT else 1)
+    limit = limit or _LIMITS[0]
     ground = median(around(planes, peaks, _CORNERS))
     least = 0.5 * limit * np.sqrt(noise.variance(ground)) * (1 if level is None else level[peaks])
     if not (tall := np.abs(planes[peaks] - ground) > least).any():
@@ -75,7 +78,7 @@ def find_clumps(
     keep = (members.sum(axis=1) > 1) & (heights.min(axis=1, initial=0) > -4)
     # A sharp spot on the border of two pixels lights these two and spills into the others.
     keep &= heights.max(axis=1, initial=0) < 6 * np.where(members, heights, np.inf).min(axis=1)
-    keep &= np.abs(spill) < np.maximum(3 * _DOUBT, _UNSEEN * height)
+    keep &= np.abs(spill) < np.maximum(3 * _DOUBT, unseen * height)
     where = tuple(index[keep] for index in where)
     return Clumps(where, members[keep], expected[keep], height[keep], spill[keep])
 

@@ -73,9 +73,10 @@ def fit_curve(bins: Bins, mean: Array, variance: Array, error: Array, may_bend: 
             cost = deviance + LINE_PENALTY
     if may_bend and len(mean) > 2 and cost > PARABOLA_PENALTY:
         terms, deviance = _robust_fit(np.vander(mean - dark, 3), variance, error)
-        if terms.min() > 0 and deviance + PARABOLA_PENALTY < cost:
+        if terms[0] > 0 and deviance + PARABOLA_PENALTY < cost:
             knots = dark + (bins.brightest - dark) * np.linspace(0, 1.2, 13) ** 2
-            best, cost = Curve(knots, np.polyval(terms, knots - dark)), deviance + PARABOLA_PENALTY
+            best = Curve(knots, np.maximum(np.polyval(terms, knots - dark), variance.min() / 2))
+            cost = deviance + PARABOLA_PENALTY
     if may_bend and cost > POLYGON_PENALTY and (sure := error < _SURE).sum() > 1:
         knots, variance = mean[sure], variance[sure]
         # The brightest pixels lie beyond the brightest block. A rise goes on to them.

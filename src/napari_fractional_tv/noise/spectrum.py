@@ -23,11 +23,11 @@ _MOST_CORRELATION = 0.84
 #: A sampled Gaussian's correlation falls with this power of the distance.
 _DECAY = 1.97
 #: The weight of the penalty on a free spectrum, and the bend from which that grows only linearly.
-SMOOTHNESS, KINK = 3.0, 0.1
+SMOOTHNESS, KINK = 3.5, 0.1
 #: Its further weights: on being no product of one course for each axis, and in a volume.
 SEPARABILITY, IN_VOLUMES = 30.0, 8.0
 #: The lowest frequencies of calm blocks still hold shading. They start at most this much higher.
-_MOST_RISE = 1.6
+_MOST_RISE = 1.2
 
 
 @dataclass(frozen=True)
