@@ -1,4 +1,5 @@
 import cases
+import harm
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
@@ -94,6 +95,12 @@ def test_clumps_are_mended_and_sharp_spots_stay(shape, count, rng):
     result, bright = ftv.solve(clean + hot), truth > 200
     assert np.abs(result.image - truth)[hot > 0].max() < 15
     assert np.min((result.image - 110)[bright] / (clean - 110.0)[bright]) > 0.5
+
+
+@pytest.mark.parametrize("seed", [22, 27])
+def test_clumps_that_touch_are_mended_where_clumps_abound(seed):
+    image, truth, _ = harm.hot_clumps(np.random.default_rng(seed))
+    assert cases.psnr(ftv.denoise(image), truth) > cases.best_gaussian(image, truth)
 
 
 @pytest.mark.parametrize("width", [0.55, 0.7])

@@ -90,3 +90,9 @@ def test_a_bad_value_is_refused_and_a_numeric_weight_ignores_a_good_one(frame):
     with pytest.raises(ValueError, match="nodata must be a number, 'auto' or None"):
         ftv.denoise(frame[0], nodata="black")
     assert "nodata had no effect" in ftv.solve(frame[0], weight=5, nodata=0).notes[0]
+
+
+def test_the_noise_is_estimated_without_the_gaps(frame):
+    image, levels = np.where(GAPS["seams"], 500, frame[0]), [105, 130]
+    found, expected = ftv.estimate_noise(image, nodata=500), ftv.estimate_noise(frame[0])
+    np.testing.assert_allclose(found.variance(levels), expected.variance(levels), rtol=0.1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..inputs.settings import Choice
 from ..noise.blocks import cut_blocks
+from ..noise.filters import smooth
 from ..noise.model import NoiseModel, is_noisy, noise_power
 from ..support.regions import Array
 from ..support.words import figure
@@ -129,9 +130,10 @@ def _may_be_texture(sample: Sample, noise: NoiseModel) -> bool:
     """
     if sample.slabs.shape[1] > 1 or min(noise.correlation) < 0.1 or noise.spectrum is None:
         return False
-    pixels = sample.planes(300_000)
-    pixels = pixels[np.isfinite(pixels)].astype(np.float64)
-    ruling = noise.variance(pixels).mean() > MOST_SHARE * pixels.var()
+    pixels = sample.planes(300_000).astype(np.float64)
+    variance = noise.variance(smooth(pixels, (2, 2)) if noise.curve else pixels)
+    known = np.isfinite(pixels + variance)
+    ruling = known.any() and variance[known].mean() > MOST_SHARE * pixels[known].var()
     power, rings = noise_power(noise, (16, 16)), np.hypot(*np.indices((16, 16)))
     slow, fast = (power[(a <= rings) & (rings < b)].mean() for a, b in ((2, 3), (4, 5.5)))
     return bool(ruling or slow > COARSE * fast)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.fft import dctn, idctn
 
 from ..defects.nodata import fill_gaps
-from ..noise.filters import grain, grey_level, smooth
+from ..noise.filters import gaussian_response, grain, grey_level, smooth
 from ..noise.level import local_level
 from ..noise.model import NoiseModel, is_white, noise_power
 from ..restore.model import Model
@@ -178,7 +178,7 @@ class Risk:
         noise = np.broadcast_to(noise_power(self._noise, shape), shape)
         noise = noise / noise.sum()
         t, z, y, x = (
-            np.exp(-(np.outer(along, np.pi * np.arange(n) / n) ** 2) / 2)
+            gaussian_response(n, along[:, None])
             for along, n in zip((*widths, widths[-1]), shape, strict=True)
         )
         plane = (y[:, :, None] * x[:, None, :]).reshape(len(y), -1)

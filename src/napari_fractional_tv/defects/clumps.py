@@ -22,6 +22,8 @@ _SQUARE = np.indices((6, 6)).reshape(2, -1) - 2
 _DISTANCES = np.abs(_SQUARE - 0.5)
 _OWN = _SQUARE[:, _DISTANCES.max(axis=0) < 1]
 _BESIDE = _SQUARE[:, _DISTANCES.sum(axis=0) == 2]
+_FAR = np.indices((10, 10)).reshape(2, -1) - 4
+_FAR = _FAR[:, np.abs(_FAR - 0.5).max(axis=0) > 4]
 _CORNERS = 4 * _OWN - 2
 _BEYOND = _SQUARE[:, _DISTANCES.max(axis=0) > 2]
 
@@ -61,6 +63,14 @@ def find_clumps(
     flat = np.unique(np.ravel_multi_index((*leading, y, x), planes.shape))
     where = np.unravel_index(flat, planes.shape)
     own, beside = (around(planes, where, offsets, square=True) for offsets in (_OWN, _BESIDE))
+    if unseen > _UNSEEN:  # where they abound, two may touch: the other's pixels do not count
+        usual = median(beside)[:, None]
+        other = (beside - usual) / (own.mean(axis=1, keepdims=True) - usual) > 0.25
+        far = np.ptp(around(planes, where, _FAR, square=True), axis=1)  # a line would reach there
+        other &= (other.sum(axis=1) <= 2)[:, None] & (far < 0.25 * np.ptp(np.c_[own, usual], 1))[
+            :, None
+        ]
+        beside = np.where(other, usual, beside)
     expected = beside.mean(axis=1)
     calm = np.ptp(beside, axis=1) < 0.7 * np.abs(own - expected[:, None]).max(axis=1, initial=0)
     where, own, expected = tuple(index[calm] for index in where), own[calm], expected[calm]

@@ -113,9 +113,7 @@ def cut_blocks(
         relative = np.clip(changes[:, usable] / unit, -1e6, 1e6).astype(np.float32)
     power = np.square(_transform(relative, shape))
     power[:, 0] = 0
-    # A hot pixel or a sharp spot rules its block, and would pass for a high gain.
-    spans = (high - low) / unit
-    spiked = (spans > _TALL) & (spans**2 > _RULING * power.sum(axis=1))
+    spiked = _spiked(pixels, (high - low) / unit, power.sum(axis=1), unit)
     equal = _count(pixels[1:] == pixels[:-1]) / len(pixels)
     flat, kept = equal > _FLAT, ~spiked
     if flat.mean() >= 0.5 and not (lit > _LIT and _is_grain(pixels[:, flat], shape)):
@@ -125,6 +123,16 @@ def cut_blocks(
     grey, place = min(grey_level(slabs) / unit, 1.0), np.flatnonzero(usable)
     rows = (place, mean, power) if kept.all() else (place[kept], mean[kept], power[kept])
     return Blocks(shape, origin, unit, step, grid, grey**2 / 12, *rows)
+
+
+def _spiked(pixels: Array, spans: Array, power: Array, unit: float) -> Array:
+    """Tell the blocks that hot pixels or a sharp spot rule, which would pass for a high gain."""
+    spiked = (spans > _TALL) & (spans**2 > _RULING * power)
+    # A clump shares its power among four pixels, as a bead does, but rises in a single step.
+    clumped = np.flatnonzero((spans > 4 * _TALL) & (spans**2 > _RULING / 2 * power))
+    steps = np.abs(np.diff(pixels[:, clumped], axis=0)).max(axis=0, initial=0)
+    spiked[clumped] |= steps > 0.9 * unit * spans[clumped]
+    return spiked
 
 
 def _is_grain(pixels: Array, shape: tuple[int, ...]) -> bool:

@@ -33,7 +33,7 @@ def block_spectrum(shape: tuple[int, ...], width: float) -> Array:
     return np.maximum(reduce(np.multiply.outer, along).ravel(), 0)
 
 
-def gaussian_response(n: int, width: float) -> Array:
+def gaussian_response(n: int, width: Array | float) -> Array:
     """Return what a Gaussian blur leaves of each of the `n` cosine frequencies."""
     return np.exp(-((np.pi * np.arange(n) / n * width) ** 2) / 2)
 

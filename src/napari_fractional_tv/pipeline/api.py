@@ -8,7 +8,7 @@ import numpy as np
 
 from ..execution.region import frames, lifting_of
 from ..inputs.arrays import check_fits
-from ..inputs.settings import Settings, from_keywords
+from ..inputs.settings import AutoNumber, Settings, from_keywords
 from ..inputs.source import check_image
 from ..noise.model import NoiseModel
 from ..support.regions import Array, whole
@@ -133,7 +133,9 @@ def solve(image: Any, **settings: Unpack[Keywords]) -> Result:
     return finish(denoise_work(image, from_keywords(settings)))
 
 
-def estimate_noise(image: Any, *, axes: str | None = None) -> NoiseModel | tuple[NoiseModel, ...]:
+def estimate_noise(
+    image: Any, *, axes: str | None = None, nodata: AutoNumber | None = "auto"
+) -> NoiseModel | tuple[NoiseModel, ...]:
     """Measure the gain, dark level, read noise and spatial correlation of an image's noise.
 
     Parameters
@@ -142,6 +144,8 @@ def estimate_noise(image: Any, *, axes: str | None = None) -> NoiseModel | tuple
         As for `denoise`. A large one is sampled.
     axes
         A letter of ``TCZYX`` per axis, or ``S`` for colour samples. Guessed by default.
+    nodata
+        The value of pixels without data, as for `denoise`.
 
     Returns
     -------
@@ -156,7 +160,7 @@ def estimate_noise(image: Any, *, axes: str | None = None) -> NoiseModel | tuple
     >>> round(ftv.estimate_noise(noisy).typical(noisy), -1)
     20.0
     """
-    settings = Settings(axes=axes)
+    settings = Settings(axes=axes, nodata=nodata)
     return one_or_all(finish(channel_noise(check_image(image, settings), settings)))
 
 

@@ -1,7 +1,7 @@
 """The way of a batch of tiles: repair, stabilise, solve, refine, invert, and give back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Tiles:
     pixels: Array
     #: A row for each tile: the index of its first pixel in the channel.
     origins: Array
-    sides: Sequence[Mirrored] = field(default=((True, True),) * 4)
+    sides: Sequence[Mirrored]
     #: The detector's offsets on each tile, its periodic pattern, and the boundary lifting.
     offsets: Array | None = None
     periodic: Array | None = None
