@@ -226,3 +226,10 @@ def test_sparse_photons_are_counts(photons, rng):
 def test_a_bad_curve_is_refused(curve):
     with pytest.raises(ValueError, match="curve must be two or more"):
         ftv.NoiseModel(curve=curve)
+
+
+@pytest.mark.parametrize("scale", [1e-170, 1e-30, 1e30, 1e160])
+def test_the_estimate_is_blind_to_the_scale(scale, camera_frame):
+    frame = camera_frame[:128, :128].astype(np.float64)
+    plain, scaled = ftv.estimate_noise(frame), ftv.estimate_noise(frame * scale)
+    assert scaled.gain / scale == pytest.approx(plain.gain, rel=0.02)

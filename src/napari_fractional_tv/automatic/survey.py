@@ -72,7 +72,8 @@ def survey(sample: Sample, given: NoiseModel | None = None) -> Survey:
         if (size := found.repairs.sizes.get(PERIODIC, 0)) and is_noisy(noise) and _sways(found):
             # The pattern was taken for noise so far. An outlier must stand out above its crests.
             crests = _CREST * size / (noise.typical(found.sample.planes(0)) or np.inf)
-            defects = replace(defects, outlier_limit=round(USUAL_LIMIT + crests, 1))
+            limit = max(defects.outlier_limit, round(USUAL_LIMIT + crests, 1))
+            defects = replace(defects, outlier_limit=limit)
             found, safe = repaired(sample, noise, defects, periodic)
         if found.harmful:  # beside a periodic pattern, that is only what was left of it
             found = replace(repaired(sample, found.noise, safe, periodic)[0], harmful=not periodic)

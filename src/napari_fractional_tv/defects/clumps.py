@@ -67,10 +67,8 @@ def find_clumps(
         usual = median(beside)[:, None]
         other = (beside - usual) / (own.mean(axis=1, keepdims=True) - usual) > 0.25
         far = np.ptp(around(planes, where, _FAR, square=True), axis=1)  # a line would reach there
-        other &= (other.sum(axis=1) <= 2)[:, None] & (far < 0.25 * np.ptp(np.c_[own, usual], 1))[
-            :, None
-        ]
-        beside = np.where(other, usual, beside)
+        alone = (other.sum(axis=1) <= 2) & (far < 0.25 * np.abs(own - usual).max(axis=1))
+        beside = np.where(other & alone[:, None], usual, beside)
     expected = beside.mean(axis=1)
     calm = np.ptp(beside, axis=1) < 0.7 * np.abs(own - expected[:, None]).max(axis=1, initial=0)
     where, own, expected = tuple(index[calm] for index in where), own[calm], expected[calm]

@@ -168,6 +168,8 @@ def periodic_part(plane: Array, gaps: Array | None = None, steady: bool = False)
     # Where there is no pattern, the filter makes one of the noise.
     passed = 2 * float(np.mean(gain**2 * floor))
     pattern *= shrinkage(smooth(pattern**2, (8, 8)), passed)
+    # The filter and that test both flatten it. Least squares restore its depth.
+    pattern *= np.clip(np.vdot(pattern, detail) / (np.vdot(pattern, known * pattern) + 1e-30), 1, 2)
     noise = float(np.sum(gain * power * floor) / (np.sum(gain * power) + 1e-30))
     for width in _WIDTHS:
         energy = smooth(known * pattern**2, (width, width)) + 1e-15

@@ -46,7 +46,7 @@ def measure_noise(slabs: Array, along_z: bool = True) -> NoiseModel:
         return _model(blocks, fit_form(blocks, White))
     if (table := _flicker(blocks)) is not None:
         noise = replace(_model(blocks, fit_form(blocks, White)), curve=None)
-        return _with_spectrum(replace(noise, sigma=sqrt(table.mean())), table)
+        return _with_spectrum(replace(noise, sigma=sqrt(table.mean()) * blocks.unit), table)
     changes = None
     if slabs.shape[1] > 1:
         if not shares_noise(slabs):
@@ -102,7 +102,7 @@ def _flicker(blocks: Blocks) -> Array | None:
         return None
     table = blocks.power[flickering].mean(axis=0, dtype=np.float64).reshape(blocks.shape)
     table[0, 0, 0] = table[0, :2, :2].max()
-    return table * blocks.unit**2
+    return table
 
 
 def _is_texture(fit: Fit, blocks: Blocks) -> bool:
@@ -150,15 +150,15 @@ def _model(blocks: Blocks, fit: Fit) -> NoiseModel:
         variances = fit.level.mean() * np.maximum(
             variances, 0.15 * fit.curve.at(blocks.mean).mean()
         )
-    variances = np.maximum(variances, 0) * fit.spectrum.power.mean() * blocks.unit**2
-    noise = NoiseModel(sigma=sqrt(variances[0]), uneven=fit.level is not None)
-    if len(knots) > 2:
-        noise = replace(
-            noise, curve=tuple(zip(knots.tolist(), _rounded(variances, 3), strict=True))
-        )
-    elif len(knots) == 2:
-        gain = (variances[1] - variances[0]) / (knots[1] - knots[0])
-        noise = replace(noise, gain=max(gain, 0), offset=knots[0])
+    # The unit comes last, for the square of a huge or a tiny one is no number.
+    variances, unit = np.maximum(variances, 0) * fit.spectrum.power.mean(), blocks.unit
+    noise = NoiseModel(sigma=sqrt(variances[0]) * unit, uneven=fit.level is not None)
+    if len(knots) > 2 and 1e-100 < unit < 1e100 and np.all(np.diff(knots) > 0):
+        curve = zip(knots.tolist(), _rounded(variances * unit**2, 3), strict=True)
+        noise = replace(noise, curve=tuple(curve))
+    elif len(knots) > 1:
+        slope = (variances[-1] - variances[0]) / (fit.curve.knots[-1] - fit.curve.knots[0])
+        noise = replace(noise, gain=float(np.nan_to_num(max(slope, 0))) * unit, offset=knots[0])
     if isinstance(fit.spectrum, White):
         return noise
     return _with_spectrum(noise, fit.spectrum.table())
