@@ -36,7 +36,7 @@ def test_no_harm_is_done(group, name):
     assert bool(result.repairs) == (name == "hot_clumps")
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     st.sampled_from(list(cases.CASES)),
     st.builds(

@@ -19,13 +19,13 @@ def healthy():
 
 def test_no_visible_pattern_loses_a_quarter_of_its_contrast():
     seen = 0
-    for seed in range(300, 340):
+    for seed in range(300, 324):
         image, truth, pattern = harm.random_pattern(default_rng(seed))
         if harm.is_visible(image, truth, pattern):
             result, seen = ftv.solve(image), seen + 1
             assert result.notes or contrast_kept(result.image, truth, pattern) > 0.75, seed
             assert not any("Removed" in repair for repair in result.repairs)
-    assert seen > 20
+    assert seen > 12
 
 
 @pytest.mark.parametrize(

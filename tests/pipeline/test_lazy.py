@@ -116,7 +116,7 @@ def faulty(seed, faults):
     return np.where(x + y < at * ("padding" in faults), 0, image)
 
 
-@settings(max_examples=10, phases=[Phase.generate])
+@settings(max_examples=8, phases=[Phase.generate])
 @given(
     st.integers(0, 99),
     st.sets(

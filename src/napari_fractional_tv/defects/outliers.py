@@ -60,7 +60,8 @@ def mend_outliers(
     factor of uneven noise. Each entry along the first axis is treated by itself.
     """
     mended, running = np.zeros(planes.shape, bool), np.ones(len(planes), bool)
-    peaks = _peaks(planes, noise, min(limit, clumps or limit), level)
+    # A clump's pixel has two of its kind beside it, and so bulges by half its height.
+    peaks = _peaks(planes, noise, min(limit, clumps / 2) if clumps else limit, level)
     if clumps and (squares := find_clumps(planes, peaks, noise, level, clumps)):
         where, expected = members_of(squares, clumps)
         planes[where], mended[where] = expected, True
