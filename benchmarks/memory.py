@@ -14,8 +14,8 @@ import tifffile
 from common import line, noisy_image
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.files.formats import write
-from napari_fractional_tv.files.series import Series
+from napari_fractional_tv.formats.dispatch import write
+from napari_fractional_tv.formats.series import Series
 from napari_fractional_tv.support.work import finish
 
 

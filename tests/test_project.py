@@ -20,6 +20,7 @@ LAYERS = [
     "reproduce",
     "plugin",
     "files",
+    "formats",
     "studies",
     "pipeline",
     "automatic",

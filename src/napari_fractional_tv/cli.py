@@ -12,9 +12,9 @@ from tqdm import tqdm
 
 from . import __version__
 from .files.batch import batch
-from .files.formats import FORMATS, READ_IN_WORDS, one_line
 from .files.settings_file import build, load_settings, parse_noise, parse_pairs, unquoted
 from .files.summary import Outcome, unread_in_words
+from .formats.dispatch import FORMATS, READ_IN_WORDS, one_line
 from .inputs.settings import Settings, solver_of
 from .support.work import T, Work, finish
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .files.atomic import atomically
-from .files.formats import read
-from .files.series import FileError
 from .files.tables import write_csv
+from .formats.atomic import atomically
+from .formats.dispatch import read
+from .formats.series import FileError
 from .studies.paper import EXPERIMENTS, subjects
 from .support.regions import Array
 from .support.work import Work, stage

@@ -4,8 +4,8 @@ import tifffile
 from lxml import etree
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.files import formats
-from napari_fractional_tv.files.readers import on_disk
+from napari_fractional_tv.formats import dispatch
+from napari_fractional_tv.formats.readers import on_disk
 from napari_fractional_tv.pipeline import lazy
 
 
@@ -18,7 +18,7 @@ def planes(rng):
 @pytest.fixture(params=["in memory", "streamed"])
 def either_way(request, monkeypatch):
     if request.param == "streamed":
-        monkeypatch.setattr(formats, "STREAM_ABOVE", 0)
+        monkeypatch.setattr(dispatch, "STREAM_ABOVE", 0)
         monkeypatch.setattr(on_disk, "LARGEST_PIECE", 2000)
         monkeypatch.setattr(lazy, "_SLAB_BYTES", 1)
         monkeypatch.setattr(lazy, "_CHUNK_SIDE", {False: 64, True: 64})

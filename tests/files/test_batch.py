@@ -91,7 +91,7 @@ def test_two_inputs_never_share_an_output(folder, tmp_path):
 KILLED_MID_WRITE = """
 import os, signal
 import napari_fractional_tv as ftv
-from napari_fractional_tv.files.writers import tiff as tiff_writer
+from napari_fractional_tv.formats.writers import tiff as tiff_writer
 
 store, calls = tiff_writer.store, []
 

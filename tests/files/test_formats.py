@@ -12,10 +12,10 @@ import tifffile
 import zarr
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.files.formats import read
-from napari_fractional_tv.files.readers import on_disk
-from napari_fractional_tv.files.readers.tiff_pages import page_region
-from napari_fractional_tv.files.writers import tiff as tiff_writer
+from napari_fractional_tv.formats.dispatch import read
+from napari_fractional_tv.formats.readers import on_disk
+from napari_fractional_tv.formats.readers.tiff_pages import page_region
+from napari_fractional_tv.formats.writers import tiff as tiff_writer
 
 #: These tests are about files, so most leave the slow choices out.
 QUICK = {"weight": 5, "z_coupling": 0, "tol": 0.1}

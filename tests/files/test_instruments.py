@@ -12,7 +12,7 @@ import tifffile
 from typer.testing import CliRunner
 
 from napari_fractional_tv.cli import app
-from napari_fractional_tv.files.formats import read
+from napari_fractional_tv.formats.dispatch import read
 
 pytestmark = pytest.mark.filterwarnings("ignore:Casting invalid")  # Micro-Manager's own IDs
 

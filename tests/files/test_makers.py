@@ -13,7 +13,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from napari_fractional_tv.files.formats import read
+from napari_fractional_tv.formats.dispatch import read
 
 CZI_XML = """<ImageDocument><Metadata><Scaling><Items>
 <Distance Id="X"><Value>2e-7</Value></Distance><Distance Id="Y"><Value>2e-7</Value></Distance>

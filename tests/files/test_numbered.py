@@ -6,8 +6,8 @@ import tifffile
 from PIL import Image
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.files.formats import read
-from napari_fractional_tv.files.numbered import find_stacks
+from napari_fractional_tv.formats.dispatch import read
+from napari_fractional_tv.formats.numbered import find_stacks
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from napari_fractional_tv.files.formats import read
+from napari_fractional_tv.formats.dispatch import read
 
 #: Each image's axes and shape.
 EXPECTED = {

@@ -9,7 +9,7 @@ import pytest
 import tifffile
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.files.formats import read
+from napari_fractional_tv.formats.dispatch import read
 
 
 def document(body, uuid=""):

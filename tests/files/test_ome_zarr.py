@@ -13,8 +13,8 @@ import zarr
 from zarr.core.sync import sync
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.files.formats import read, write
-from napari_fractional_tv.files.series import FileError, Series
+from napari_fractional_tv.formats.dispatch import read, write
+from napari_fractional_tv.formats.series import FileError, Series
 from napari_fractional_tv.pipeline import lazy
 from napari_fractional_tv.support.work import finish
 

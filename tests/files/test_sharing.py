@@ -12,11 +12,11 @@ import pytest
 import tifffile
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.files import atomic, locks
 from napari_fractional_tv.files.batch import batch
-from napari_fractional_tv.files.formats import read, write
-from napari_fractional_tv.files.series import Series
 from napari_fractional_tv.files.summary import Outcome, Summary
+from napari_fractional_tv.formats import atomic, locks
+from napari_fractional_tv.formats.dispatch import read, write
+from napari_fractional_tv.formats.series import Series
 from napari_fractional_tv.support.work import finish
 
 

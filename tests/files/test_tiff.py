@@ -7,9 +7,9 @@ import zarr
 from PIL import Image
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.files.formats import read
-from napari_fractional_tv.files.pyramids import pyramid
-from napari_fractional_tv.files.writers import tiff as tiff_writer
+from napari_fractional_tv.formats.dispatch import read
+from napari_fractional_tv.formats.pyramids import pyramid
+from napari_fractional_tv.formats.writers import tiff as tiff_writer
 
 RISING = np.arange(256)
 WAVE = (127 + 127 * np.sin(RISING / 30)).astype(int)

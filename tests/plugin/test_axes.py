@@ -6,7 +6,7 @@ import tifffile
 from napari.settings import get_settings
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.files.formats import read
+from napari_fractional_tv.formats.dispatch import read
 from napari_fractional_tv.plugin.widgets.denoise import current_settings
 
 

@@ -6,7 +6,7 @@ import pytest
 import tifffile
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.files.formats import read
+from napari_fractional_tv.formats.dispatch import read
 from napari_fractional_tv.plugin.compat import camera_of
 
 

@@ -13,8 +13,8 @@ from npe2 import PluginManager
 from qtpy.QtWidgets import QFileDialog
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.files import formats, pyramids
-from napari_fractional_tv.files.series import Series
+from napari_fractional_tv.formats import dispatch, pyramids
+from napari_fractional_tv.formats.series import Series
 from napari_fractional_tv.plugin.layers.channels import channel_name
 from napari_fractional_tv.plugin.layers.colormaps import table_of
 from napari_fractional_tv.plugin.layers.geometry import axes_hint
@@ -121,7 +121,7 @@ def test_choosing_among_scenes(
         )
         for k, name in enumerate(("left", "<b>right"), 1)
     ]
-    finish(formats.write(path := tmp_path / "a.ome.tif", scenes))
+    finish(dispatch.write(path := tmp_path / "a.ome.tif", scenes))
     opened(path)
     assert names() == ["a left"] and "2 scenes" in notices[0]
     widget = quick()
@@ -144,8 +144,8 @@ def test_large_images_are_lazy_and_multiscale(name, opened, noisy, tmp_path, mon
             tif.write(image, subifds=1, metadata={"axes": "CYX"})
             tif.write(0 * image[:, ::2, ::2], subfiletype=1)
     else:
-        finish(formats.write(path, [Series(data=image, axes="CYX")]))
-    monkeypatch.setattr(formats, "STREAM_ABOVE", 1000)
+        finish(dispatch.write(path, [Series(data=image, axes="CYX")]))
+    monkeypatch.setattr(dispatch, "STREAM_ABOVE", 1000)
     monkeypatch.setattr(pyramids, "_LARGEST_SIDE", 1000)
     monkeypatch.setattr(pyramids, "_TOP_SIDE", 400)
     _, layer = opened(path)
@@ -224,6 +224,6 @@ def test_the_writer_refuses_inputs_and_unlike_layers(viewer, opened, cells_file,
     "record", [{"settings": {"version": 99, "settings": {}}, "noise": []}, {"display": 3}]
 )
 def test_a_record_that_cannot_be_read_is_a_note(record, opened, small, tmp_path):
-    finish(formats.write(tmp_path / "a.tif", [Series(data=small, axes="YX", record=record)]))
+    finish(dispatch.write(tmp_path / "a.tif", [Series(data=small, axes="YX", record=record)]))
     (layer,) = opened(tmp_path / "a.tif")
     assert "cannot be read" in layer.metadata["notes"][0] and "settings" not in layer.metadata

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.files.formats import read
+from napari_fractional_tv.formats.dispatch import read
 
 
 def test_saving_takes_the_selected_sources_result(viewer, channels, dock, press, answer, tmp_path):

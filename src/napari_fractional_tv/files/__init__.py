@@ -1,1 +1,1 @@
-"""TIFF, PNG and OME-Zarr in and out, settings files, and batches."""
+"""Batches of files, their summary, settings files, and the record that an output keeps."""

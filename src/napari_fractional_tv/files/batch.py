@@ -9,6 +9,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
+from ..formats.atomic import AlreadyThereError
+from ..formats.dispatch import FORMATS, check_room, loaded, read, write
+from ..formats.numbered import read_stack
+from ..formats.series import FileError, Series, from_hint, one_line
+from ..formats.unread import unread_message
 from ..inputs.arrays import is_lazy
 from ..inputs.settings import Settings, from_keywords
 from ..pipeline.execute import Result, denoise_work
@@ -16,15 +21,10 @@ from ..pipeline.keywords import Keywords, takes_settings
 from ..support.checks import option
 from ..support.words import grouped
 from ..support.work import Work, finish, in_turn, stage
-from .atomic import AlreadyThereError
-from .formats import FORMATS, check_room, loaded, read, write
 from .jobs import Job, is_single, plan_jobs
-from .numbered import read_stack
 from .records import make_record
-from .series import FileError, Series, from_hint, one_line
 from .settings_file import from_document, to_document
 from .summary import Outcome, Summary
-from .unread import unread_message
 
 AnyPath = str | PathLike[str]
 

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from .formats import FORMATS, files_of, format_of, readable_format, suffix_of
-from .numbered import Numbered, find_stacks
-from .series import FileError
-from .unread import unread_kind
+from ..formats.dispatch import FORMATS, files_of, format_of, readable_format, suffix_of
+from ..formats.numbered import Numbered, find_stacks
+from ..formats.series import FileError
+from ..formats.unread import unread_kind
 
 _STRAYS = ("thumbs.db", "desktop.ini", "__macosx", "$recycle.bin")
 #: The formats that microscopes write plane by plane.

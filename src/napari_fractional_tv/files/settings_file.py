@@ -9,13 +9,13 @@ from typing import Any
 
 from ..defects.kinds import Defects
 from ..engine.solvers import SOLVERS, Solver
+from ..formats.atomic import atomically
+from ..formats.dispatch import format_of, read
+from ..formats.series import FileError
 from ..inputs.settings import Choice, Settings, check_names
 from ..noise.model import NoiseModel
 from ..support.checks import option
 from ..support.words import quoted
-from .atomic import atomically
-from .formats import format_of, read
-from .series import FileError
 
 FORMAT = "napari-fractional-tv settings"
 #: Raise it when a key is added or changes its meaning, and migrate in `from_document`.

@@ -11,9 +11,9 @@ from itertools import count
 from pathlib import Path
 from typing import Literal
 
+from ..formats.atomic import writing_beside
+from ..formats.locks import locked
 from ..inputs.settings import Settings
-from .atomic import writing_beside
-from .locks import locked
 from .settings_file import to_document
 from .tables import as_text, write_csv
 

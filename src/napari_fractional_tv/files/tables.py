@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from .atomic import atomically
+from ..formats.atomic import atomically
 
 
 def as_text(cell: object) -> object:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from skimage import data
 
-from ..files.atomic import atomically
+from ..formats.atomic import atomically
 from ..noise.model import add_noise
 from ..pipeline.api import solve
 from ..studies.plots import picture_figure

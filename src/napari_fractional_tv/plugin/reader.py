@@ -12,11 +12,11 @@ import numpy as np
 from napari.utils.colormaps import AVAILABLE_COLORMAPS, CYMRGB, MAGENTA_GREEN
 from napari.utils.notifications import show_info
 
-from ..files.colours import WHITE, is_inverted, ramp, ramp_colour
-from ..files.formats import loaded, read, readable_format, suffix_of
-from ..files.pyramids import pyramid
 from ..files.records import channel_record
-from ..files.series import FileError, Series, one_line, positive
+from ..formats.colours import WHITE, is_inverted, ramp, ramp_colour
+from ..formats.dispatch import loaded, read, readable_format, suffix_of
+from ..formats.pyramids import pyramid
+from ..formats.series import FileError, Series, one_line, positive
 from ..inputs.arrays import is_lazy
 from .layers.colormaps import colormap_of
 from .layers.ties import TIES

@@ -6,7 +6,7 @@ from typing import Any
 import napari
 from napari.layers import Image
 
-from ..files.formats import format_of
+from ..formats.dispatch import format_of
 from ..support.work import finish
 from .layers.channels import in_order
 from .layers.ties import made_from

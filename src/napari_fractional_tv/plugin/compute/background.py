@@ -19,7 +19,7 @@ from napari.utils.notifications import show_error
 from qtpy.QtCore import QThreadPool, QTimer
 from superqt.utils import qdebounced, qthrottled
 
-from ...files.formats import one_line
+from ...formats.dispatch import one_line
 from ...support.work import Work, finish
 
 #: Milliseconds between reports. Each repaint takes a core from the work where OpenGL is emulated.

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ...files.series import ome_symbol
 from ...files.tables import write_csv
+from ...formats.series import ome_symbol
 from ...inputs.arrays import is_lazy
 from ...support.regions import Array
 from ...support.work import Work, silently

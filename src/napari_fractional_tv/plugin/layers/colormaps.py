@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 
-from ...files.colours import ramp_colour
+from ...formats.colours import ramp_colour
 from ...support.regions import Array
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from napari.layers import Image
 
-from ...files.series import Series, unit_name
+from ...formats.series import Series, unit_name
 from ...inputs.axes import Layout, hint_axes, letter_of
 from ...inputs.settings import Settings
 from .origin import Origin, opened_as, origin_of, path_of

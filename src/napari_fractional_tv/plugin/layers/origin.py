@@ -14,8 +14,8 @@ import numpy as np
 from napari.layers import Image
 from napari.utils.history import get_open_history
 
-from ...files.formats import read, readable_format
-from ...files.series import FileError, Series
+from ...formats.dispatch import read, readable_format
+from ...formats.series import FileError, Series
 from .access import levels_of
 from .ties import images, recall, remember, role_of
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from napari.layers import Image
 
-from ...files.formats import one_line
+from ...formats.dispatch import one_line
 from ...support.regions import shape_of
 from ...support.work import finish, in_turn
 from ..compat import add_text_overlay

@@ -10,10 +10,10 @@ import dask.array as da
 import numpy as np
 from napari.layers import Image
 
-from ...files.formats import FORMATS, check_room, files_of, format_of, write
 from ...files.jobs import InputGuard
 from ...files.records import joined_record, make_record
-from ...files.series import FileError, Series
+from ...formats.dispatch import FORMATS, check_room, files_of, format_of, write
+from ...formats.series import FileError, Series
 from ...inputs.arrays import as_lazy, cast
 from ...inputs.settings import Settings
 from ...support.work import Work

@@ -8,9 +8,9 @@ from magicgui.widgets import CheckBox, ComboBox, FileEdit, LineEdit, Table, Text
 from qtpy.QtWidgets import QHeaderView
 
 from ...files.batch import batch
-from ...files.formats import FORMATS, READ_IN_WORDS
 from ...files.settings_file import load_settings
 from ...files.summary import Outcome, unread_in_words
+from ...formats.dispatch import FORMATS, READ_IN_WORDS
 from ...inputs.settings import Settings
 from ..session import current_settings
 from .panel import Panel, fill_table, group, note

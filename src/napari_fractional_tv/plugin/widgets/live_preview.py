@@ -6,7 +6,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox
 
-from ...files.formats import one_line
+from ...formats.dispatch import one_line
 from ...inputs.settings import Settings
 from ...support.regions import Region
 from ..compat import camera_of, canvas_resized

@@ -8,7 +8,7 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, Widget
 from napari.layers import Image
 
-from ...files.formats import format_of
+from ...formats.dispatch import format_of
 from ...inputs.arrays import is_lazy
 from ..layers.channels import channels_of, split_along
 from ..layers.ties import current_result, derived, linked, reference_of

@@ -8,7 +8,7 @@ import numpy as np
 from magicgui.widgets import CheckBox
 from napari.layers import Image, Shapes
 
-from ...files.formats import one_line
+from ...formats.dispatch import one_line
 from ...studies.plots import trace_figure
 from ...support.regions import within
 from ..compute.background import Pause, Task

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..inputs.arrays import is_lazy
 from ..support.regions import Array, Region
-from .formats import read, suffix_of
+from .dispatch import read, suffix_of
 from .readers.on_disk import by_planes
 from .series import FileError, Series, from_hint
 
