@@ -86,7 +86,7 @@ def test_a_dropped_vendor_file_needs_no_question(viewer, shared):
 
 def test_the_manifest_names_every_ending_that_is_offered(viewer):
     (reader,) = PluginManager.instance()["napari-fractional-tv"].contributions.readers
-    for ending, kind in formats._SUFFIXES.items():
+    for ending, kind in dispatch._SUFFIXES.items():
         claimed = any(ending.endswith(pattern[1:]) for pattern in reader.filename_patterns)
         assert claimed == (kind not in ("png", "jpeg")), ending
 
