@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, TextIO
 
@@ -178,7 +179,8 @@ def denoise(
         chosen = _settings(settings, flags)
         with _cluster(scheduler):
             lazy = scheduler is not None
-            work = batch(inputs, output, chosen, overwrite, format, lazy, _report, stack)
+            tell = partial(_say, stream=sys.stderr)
+            work = batch(inputs, output, chosen, overwrite, format, lazy, _report, stack, tell)
             outcomes = _with_bar(work)
     if len(outcomes) > 1 and (unread := unread_in_words(outcomes)):
         _say(unread, sys.stderr)

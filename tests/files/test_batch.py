@@ -1,4 +1,5 @@
 import csv
+import os
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import tifffile
 from PIL import Image
 
 import napari_fractional_tv as ftv
+from napari_fractional_tv.files import records, releases
 
 NAMES = ["=SUM(A1).tif", "célula 1.TIF", "deep/b.tiff"]
 
@@ -172,3 +174,25 @@ def test_repairs_join_an_earlier_releases_summary(release, root, noisy, tmp_path
     assert outcome.repairs == ftv.solve(image).repairs == (new["repairs"],)
     assert list(new)[-1] == "repairs"
     assert old == [{"notes": "", "repairs": ""} | row for row in earlier]
+
+
+@pytest.mark.parametrize(("folder", "release"), [("version-1", "0.1"), ("version-2", "0.2")])
+def test_a_skipped_output_names_the_earlier_release(folder, release, root, tmp_path):
+    shutil.copytree(root / "tests" / "release" / folder, tmp_path, dirs_exist_ok=True)
+    os.utime(tmp_path / "input.tif", ns=(10**18, 10**18))
+    for name in ("imagej.tif", "ome.ome.tif", "picture.png", "store.ome.zarr"):
+        (outcome,) = ftv.denoise_files(tmp_path / "input.tif", tmp_path / "outputs" / name)
+        assert outcome.status == "skipped" and outcome.message == outcome.notes[-1]
+        assert f"Release {release} made" in outcome.message and "--overwrite" in outcome.message
+        assert ("lattice" in outcome.message) == (release == "0.2")
+        assert summary(tmp_path / "outputs")[-1]["notes"].endswith(outcome.message)
+
+
+@pytest.mark.parametrize(("stamp", "told"), [("0.3.0", True), ("0.4.1", False), ("0.10.0", False)])
+def test_only_an_earlier_release_is_named(stamp, told, folder, monkeypatch):
+    monkeypatch.setattr(records, "version", lambda name: stamp)
+    monkeypatch.setattr(releases, "version", lambda name: "0.4.0")
+    statuses(folder / NAMES[0], "out", weight=0)
+    (outcome,) = ftv.denoise_files(folder / NAMES[0], "out", weight=0)
+    assert (outcome.status, "Release 0.3 made" in outcome.message) == ("skipped", told)
+    assert len(outcome.notes) == told

@@ -21,8 +21,10 @@ from ..pipeline.keywords import Keywords, takes_settings
 from ..support.checks import option
 from ..support.words import grouped
 from ..support.work import Work, finish, in_turn, stage
+from .fingerprint import Fingerprint
 from .jobs import Job, is_single, plan_jobs
 from .records import make_record
+from .releases import earlier_release_note
 from .settings_file import from_document, to_document
 from .summary import Outcome, Summary
 
@@ -91,8 +93,12 @@ def batch(
     lazy: bool = False,
     report: Callable[[Outcome], object] = lambda outcome: None,
     stack: bool = False,
+    tell: Callable[[str], object] = lambda note: None,
 ) -> Work[list[Outcome]]:
-    """The cancellable form of `denoise_files`. `lazy` sends even small files through dask."""
+    """The cancellable form of `denoise_files`. `lazy` sends even small files through dask.
+
+    `report` gets each file's outcome, and `tell` any note on the batch as a whole.
+    """
     kind = None if kind is None else option("format", kind, tuple(FORMATS))
     jobs = plan_jobs(inputs, output, kind, stack)
     unread = Counter(job.unread for job in jobs)
@@ -130,17 +136,16 @@ def batch(
             except FileError:
                 if all(outcome.status != "failed" for outcome in outcomes):
                     raise
+    if summary and summary.note:
+        tell(summary.note)
     return outcomes
 
 
-def _request(job: Job, settings: Settings, kind: str | None) -> dict[str, Any]:
+def _request(job: Job, source: Fingerprint, settings: Settings, kind: str | None) -> dict[str, Any]:
     """Return what tells this job from others, so that a later run can see that it is done."""
-    files = (p for file in job.files for p in (file.rglob("*") if file.is_dir() else [file]))
-    parts = [path.stat() for path in files if path.is_file()]
     return {
         "input": job.source.name,
-        "bytes": sum(part.st_size for part in parts),
-        "modified": str(max((part.st_mtime_ns for part in parts), default=0)),
+        **source.totals(),
         "format": kind,
         "settings": to_document(settings),
     }
@@ -169,16 +174,28 @@ def _gathered(records: list[dict[str, Any]], key: str) -> tuple[str, ...]:
     )
 
 
-def _finished(job: Job, request: dict[str, Any]) -> Outcome:
+def _finished(job: Job, source: Fingerprint, request: dict[str, Any]) -> Outcome:
     """Return the outcome of a job whose output is there, if it is the one that was asked for."""
     with suppress(FileError):
         earlier = read(job.target, lazy=True)
-        if all(_same((one.record or {}).get("request"), request) for one in earlier):
-            return _outcome(job, "skipped", earlier)
+        if _answers(earlier, request) or _answers(
+            earlier, request | source.totals_with_system_files()
+        ):
+            return _skipped(job, earlier, from_document(request["settings"]))
     raise FileError(
         f"{job.target.name} already exists, and not from this input with these settings. "
         "Choose another output, or allow overwriting (--overwrite)."
     )
+
+
+def _skipped(job: Job, earlier: Sequence[Series], settings: Settings) -> Outcome:
+    note = earlier_release_note(earlier[0].record or {}, automatic=settings.weight == "auto")
+    outcome = _outcome(job, "skipped", earlier, note)
+    return replace(outcome, notes=(*outcome.notes, note)) if note else outcome
+
+
+def _answers(earlier: Sequence[Series], request: dict[str, Any]) -> bool:
+    return all(_same((one.record or {}).get("request"), request) for one in earlier)
 
 
 def _same(stored: Any, request: dict[str, Any]) -> bool:
@@ -196,9 +213,28 @@ def _run(
 ) -> Work[Outcome]:
     if job.refusal:
         raise FileError(job.refusal)
-    request = _request(job, settings, kind)
-    if job.target.exists() and not overwrite:
-        return _finished(job, request)
+    source = Fingerprint(job.files)
+    request = _request(job, source, settings, kind)
+    if job.target.exists() and job.source.exists() and not overwrite:
+        return _finished(job, source, request)
+    try:
+        return (yield from _make(job, source, request, settings, overwrite, lazy))
+    except AlreadyThereError:  # another batch was quicker
+        return _finished(job, source, request)
+    except Exception:
+        source.check()  # an input that has moved or changed explains any other error
+        raise
+
+
+def _make(
+    job: Job,
+    source: Fingerprint,
+    request: dict[str, Any],
+    settings: Settings,
+    overwrite: bool,
+    lazy: bool,
+) -> Work[Outcome]:
+    kind = request["format"]
     given = [read_stack(job.stack)] if job.stack else read(job.source, lazy=True)
     check_room(job.target, given, kind, settings.dtype)
     given = given if lazy else loaded(given)
@@ -209,10 +245,8 @@ def _run(
         notes = (*one.notes, *result.notes)
         record = make_record(result.settings, result.noise, notes, result.repairs)
         series.append(replace(one, record=record | {"request": request}))
-    try:
-        series = yield from stage(write(job.target, series, overwrite, kind), middle, 1)
-    except AlreadyThereError:  # another batch was quicker
-        return _finished(job, request)
+    writing = write(job.target, series, overwrite, kind, last_check=source.check)
+    series = yield from stage(writing, middle, 1)
     # A run that stops short says so in its last note.
     unconverged = [result.notes[-1] for _, result in results if result.converged is False]
     return _outcome(job, "done", series, unconverged[0] if unconverged else "")

@@ -10,9 +10,9 @@ from pathlib import Path
 from ..formats.dispatch import FORMATS, files_of, format_of, readable_format, suffix_of
 from ..formats.numbered import Numbered, find_stacks
 from ..formats.series import FileError
+from ..formats.system_files import is_system_file
 from ..formats.unread import unread_kind
 
-_STRAYS = ("thumbs.db", "desktop.ini", "__macosx", "$recycle.bin")
 #: The formats that microscopes write plane by plane.
 _STACKED = ("tiff", "ome-tiff", "png", "jpeg", "stk", "mrc")
 
@@ -36,7 +36,7 @@ class Job:
 
 
 def _stray(path: Path) -> bool:
-    return path.name.startswith((".", "~$")) or path.name.lower() in _STRAYS
+    return path.name.startswith((".", "~$")) or is_system_file(path)
 
 
 def _is_folder(path: Path) -> bool:
@@ -183,6 +183,12 @@ class InputGuard:
         return ""
 
 
-def _identity(path: Path) -> tuple[int, int]:
+def _identity(path: Path) -> tuple[object, ...]:
+    """Return what a file or folder has in common with itself under any other resolved path."""
     status = path.stat()
-    return status.st_dev, status.st_ino
+    if status.st_ino:
+        return status.st_dev, status.st_ino
+    # WebDAV and some other shares have no inodes. One share may be mounted in two places.
+    if path.is_file():
+        return _key(Path(path.name)), status.st_size, status.st_mtime_ns
+    return (_key(path),)

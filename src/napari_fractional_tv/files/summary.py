@@ -1,17 +1,15 @@
 """What became of each file of a batch, and the CSV summary of that."""
 
 import csv
-import errno
 import json
 import time
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 from typing import Literal
 
-from ..formats.atomic import writing_beside
+from ..formats.atomic import HeldError, writing_beside
 from ..formats.locks import locked
 from ..inputs.settings import Settings
 from .settings_file import to_document
@@ -32,6 +30,7 @@ COLUMNS = (
     "notes",
     "repairs",
 )
+_NAME = "fractional-tv-summary"
 _NAMES_SHOWN = 3
 
 _Rows = dict[tuple[object, object], dict[str, object]]
@@ -79,6 +78,24 @@ class Summary:
         self._folder = folder
         self._unsaved: list[Outcome] = []
         self._saved = 0.0
+        #: Which of the folder's tables takes the rows. One that was refused is not tried again.
+        self._number = 1
+
+    @property
+    def path(self) -> Path:
+        """The table that the rows go to."""
+        ending = f"-{self._number}.csv" if self._number > 1 else ".csv"
+        return self._folder / f"{_NAME}{ending}"
+
+    @property
+    def note(self) -> str:
+        """Where the rows are, if that is not the usual table."""
+        if self._number == 1:
+            return ""
+        return (
+            f"This run's rows are in {self.path.name}, because {_NAME}.csv is open in another "
+            "program, was saved in another form, or belongs to another user."
+        )
 
     def add(self, outcome: Outcome) -> None:
         """Record a file, and save every few seconds so that a killed run leaves its rows."""
@@ -88,11 +105,9 @@ class Summary:
 
     def save(self) -> None:
         """Merge the new rows into the table as it now is."""
-        lock = self._folder / ".fractional-tv-summary.lock"
-        with writing_beside(self._folder / "fractional-tv-summary.csv"), locked(lock):
-            for k in count(1):
-                if self._continue(self._folder / f"fractional-tv-summary{f'-{k}' * (k > 1)}.csv"):
-                    break
+        with writing_beside(self.path), locked(self._folder / f".{_NAME}.lock"):
+            while not self._continue(self.path):
+                self._number += 1
         self._unsaved, self._saved = [], time.monotonic()
 
     def _continue(self, path: Path) -> bool:
@@ -103,8 +118,8 @@ class Summary:
             self._merge(outcome, rows)
         try:
             write_csv(path, COLUMNS, rows.values())
-        except PermissionError as error:
-            if error.errno != errno.EPERM or not path.exists():  # a sticky folder gives EPERM
+        except (HeldError, PermissionError):  # it is open in Excel, or the folder is sticky
+            if not path.exists():
                 raise
             return False
         return True

@@ -20,5 +20,5 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, ob
         partial.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file,
     ):
         writer = csv.writer(file)
-        writer.writerow(columns)
+        writer.writerow(map(as_text, columns))
         writer.writerows([as_text(row.get(column, "")) for column in columns] for row in rows)

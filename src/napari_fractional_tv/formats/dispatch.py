@@ -183,11 +183,15 @@ def _left_behind(one: Series, kind: str) -> str:
 
 
 def write(
-    path: Path, series: Sequence[Series], overwrite: bool = False, kind: str | None = None
+    path: Path,
+    series: Sequence[Series],
+    overwrite: bool = False,
+    kind: str | None = None,
+    last_check: Callable[[], None] = lambda: None,
 ) -> Work[list[Series]]:
     """Write the images to one file, atomically, and return them with the records that it holds.
 
-    `kind` may pick a version of OME-Zarr.
+    `kind` may pick a version of OME-Zarr. If `last_check` raises, the file does not get its name.
     """
     kind = _kind(path, series, kind)
     series = [_with_full_record(one, kind) for one in series]
@@ -204,4 +208,5 @@ def write(
             from .writers.tiff import write_tiff
 
             yield from write_tiff(partial, series, kind)
+        last_check()
     return series

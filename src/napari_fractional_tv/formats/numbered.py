@@ -13,6 +13,7 @@ import numpy as np
 
 from ..inputs.arrays import is_lazy
 from ..support.regions import Array, Region
+from .changes import Watch, unchanged
 from .dispatch import read, suffix_of
 from .readers.on_disk import by_planes
 from .series import FileError, Series, from_hint
@@ -92,6 +93,7 @@ def read_stack(stack: Numbered) -> Series:
         words = " ".join(f"{a.upper()}={n}" for a, n in zip(stack.hint, lacking, strict=True))
         raise FileError(f"The stack {stack.name} lacks the file for {words}. Copy it again.")
     paths = [path.absolute() for path in stack.files.values()]
+    watches = {path: Watch([path]) for path in paths}
     first = _only_image(paths[0])
     hint = stack.hint.replace("z", "t") if "Z" in first.axes else stack.hint
     if set(hint.upper()) & set(first.axes):
@@ -110,9 +112,10 @@ def read_stack(stack: Numbered) -> Series:
     plane, dtype, told = first.data.shape, first.data.dtype, bool(first.notes)
     # C is the last of the stack's axes, so the first files are one of each channel.
     channels = [_only_image(path) for path in paths[: shape[-1]]] if "C" in hint else [first]
+    read_plane = partial(_plane, paths, watches, shape, plane, dtype, told)
     return replace(
         first,
-        data=by_planes(shape, plane, dtype, partial(_plane, paths, shape, plane, dtype, told)),
+        data=by_planes(shape, plane, dtype, read_plane),
         **from_hint(hint + first.hint),
         channel_names=tuple(name for one in channels for name in one.channel_names),
         luts=tuple(lut for one in channels for lut in one.luts),
@@ -137,6 +140,7 @@ def _only_image(path: Path) -> Series:
 
 def _plane(
     paths: list[Path],
+    watches: dict[Path, Watch],
     stack: tuple[int, ...],
     shape: tuple[int, ...],
     dtype: np.dtype,
@@ -145,7 +149,8 @@ def _plane(
     region: Region,
 ) -> Array:
     path = paths[int(np.ravel_multi_index(index, stack))]
-    one = _only_image(path)
+    with unchanged(watches[path].check):
+        one = _only_image(path)
     if one.notes and not told:  # by now the stack's notes are written
         raise FileError(f"{path.name} is unlike the first file of its stack. {one.notes[0]}")
     data = one.data

@@ -43,8 +43,9 @@ def pyramid(path: Path, one: Series, index: int) -> list[Any]:
 def _of_zarr(one: Series) -> list[Any]:
     from .readers.zarr_nodes import open_node, pixels
 
-    folders = [one.native["store"] / one.native["place"] / p for p in one.native["paths"][1:]]
-    return [pixels(folder, open_node(folder)) for folder in folders]
+    store = one.native["store"]
+    folders = [store / one.native["place"] / p for p in one.native["paths"][1:]]
+    return [pixels(store, folder, open_node(folder)) for folder in folders]
 
 
 def _of_tiff(path: Path, one: Series, index: int) -> list[Any]:

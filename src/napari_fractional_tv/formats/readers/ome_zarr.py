@@ -178,7 +178,7 @@ def _images(root: Path, place: str, group: Any) -> list[Series]:
                 "with_systems": given if with_systems else None,
                 "version": attributes.get("version", "0.6") if with_systems else version,
             }
-            one = _image(pixels(root / finest, nodes[finest]), attributes, native)
+            one = _image(pixels(root, root / finest, nodes[finest]), attributes, native)
             if not (with_systems or given.get("axes") or one.data.ndim == 5):  # as before 0.3
                 one = replace(one, guessed=one.axes.strip("YX"))
             images.append(replace(one, record=others.get(record_key(len(images)))))

@@ -2,7 +2,7 @@
 
 import threading
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from itertools import product
@@ -15,6 +15,7 @@ import numpy as np
 
 from ...inputs.arrays import as_lazy, check_fits
 from ...support.regions import Array, Region, shape_of
+from ..changes import Watch, unchanged
 from ..series import check_size, truncated
 from .failures import decoding
 
@@ -31,25 +32,47 @@ def _close_all(handles: dict[Path, Any]) -> None:
 
 
 class OpenFiles:
-    """Keeps a few files open for as long as their pixels are in use, for one thread at a time."""
+    """Keeps a few files open for as long as their pixels are in use, for one thread at a time.
 
-    def __init__(self, opener: Callable[[Path], Any]) -> None:
+    Each must stay as it was when it was first used.
+    """
+
+    def __init__(
+        self, opener: Callable[[Path], Any], watches: dict[Path, Watch] | None = None
+    ) -> None:
         self._opener, self._lock = opener, threading.RLock()
+        self._watches = watches or {}
         self._handles: dict[Path, Any] = {}
         weakref.finalize(self, _close_all, self._handles)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return OpenFiles, (self._opener,)
+        return OpenFiles, (self._opener, self._watches)
 
     @contextmanager
     def use(self, path: Path) -> Iterator[Any]:
         """Yield the library's object for a file."""
         with self._lock:
-            if path not in self._handles:
-                if len(self._handles) >= _MOST_OPEN:
-                    self._handles.pop(next(iter(self._handles))).close()
-                self._handles[path] = self._opener(path)
-            yield self._handles[path]
+            if path not in self._watches:
+                self._watches[path] = Watch([path])
+            with unchanged(self._watches[path].check):
+                yield self._handle(path)
+
+    def _handle(self, path: Path) -> Any:
+        if path not in self._handles:
+            if len(self._handles) >= _MOST_OPEN:
+                self._handles.pop(next(iter(self._handles))).close()
+            self._handles[path] = self._opener(path)
+        return self._handles[path]
+
+
+def watching(paths: Iterable[Path], read: Callable[..., Any]) -> Callable[..., Any]:
+    """Return a `read` that fails unless these files are still as they are now."""
+    return partial(_read_watched, Watch(paths), read)
+
+
+def _read_watched(watch: Watch, read: Callable[..., Any], *place: Any) -> Any:
+    with unchanged(watch.check):
+        return read(*place)
 
 
 class _OnDisk:
@@ -110,7 +133,7 @@ def raw(path: Path, offset: int, shape: Sequence[int], dtype: Any, depth: int = 
 
     A plane has `depth` axes.
     """
-    read = partial(raw_region, path, offset, tuple(shape), dtype)
+    read = watching([path], partial(raw_region, path, offset, tuple(shape), dtype))
     return by_regions(shape, dtype, piece_of(shape[-depth:], dtype), read)
 
 

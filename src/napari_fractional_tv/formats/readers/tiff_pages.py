@@ -12,7 +12,7 @@ import numpy as np
 from ...support.regions import Array, Region, overlap, relative, shape_of
 from ..colours import as_bytes, padded, ramp, table_fields
 from . import on_disk
-from .on_disk import OpenFiles, by_planes, raw, raw_region
+from .on_disk import OpenFiles, by_planes, raw, raw_region, watching
 from .tiff_checks import check_page, quietly, series_pages
 
 _PHOTOMETRICS = {0: "miniswhite", 2: "rgb", 5: "separated", 6: "rgb"}  # YCbCr is decoded to RGB
@@ -76,6 +76,8 @@ def series_pixels(files: OpenFiles, path: Path, index: int, level: int = 0) -> A
         alike = series.shape[-key.ndim :] == key.shape
         stack = series.shape[: -key.ndim] if alike else (len(pages),)
         read = partial(_series_plane, files, path, index, level, stack)
+        if series.is_multifile:
+            read = watching({Path(page.parent.filehandle.path) for page in pages}, read)
         data = by_planes(stack, key.shape, key.dtype, read, in_parts=True).reshape(series.shape)
     else:
         dtype = key.dtype.newbyteorder(key.parent.byteorder)

@@ -9,6 +9,7 @@ import zarr
 
 from ..series import BEST_COMPRESSION, FileError, check_size, misnamed
 from .on_disk import by_regions
+from .zarr_chunks import WatchedArray
 
 #: Bytes. A smaller array may be as empty as it likes.
 _SUSPECT_ABOVE = 2**32
@@ -51,8 +52,8 @@ def arrays_in(root: Path, known: set[str], place: str = "") -> Iterator[str]:
             yield from arrays_in(root, known, child)
 
 
-def pixels(folder: Path, array: Any) -> Any:
-    """Return a dask array over the Zarr array in `folder`, unless reading it would never end."""
+def pixels(root: Path, folder: Path, array: Any) -> Any:
+    """Return a dask array over an array of the store `root`, unless reading it would never end."""
     size = check_size(array.shape, array.dtype)
     count = prod(-(-n // step) for n, step in zip(array.shape, array.chunks, strict=True))
     if prod(array.chunks) < _SMALLEST_CHUNK and count > _MOST_SMALL_CHUNKS:
@@ -62,7 +63,8 @@ def pixels(folder: Path, array: Any) -> Any:
         )
     if size > _SUSPECT_ABOVE:
         _check_stored(folder, array.shape, size)
-    return by_regions(array.shape, array.dtype, array.chunks, array.__getitem__)
+    watched = WatchedArray(root, folder, array)
+    return by_regions(array.shape, array.dtype, array.chunks, watched.read)
 
 
 def _check_stored(folder: Path, shape: tuple[int, ...], size: int) -> None:

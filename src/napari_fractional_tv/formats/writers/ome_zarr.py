@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 
 from ...pipeline.lazy import shrink
 from ...support.work import Work, in_turn, silently, stage
@@ -17,7 +16,7 @@ from ..readers.ome_zarr import XML_KEY, XML_PLACE, record_key
 from ..readers.zarr_nodes import open_node
 from ..series import FileError, Series
 from .ome_description import ome_description
-from .zarr_store import carry_over, fill, new_array
+from .zarr_store import carry_over, fill, new_array, new_store
 
 _TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 _LARGEST_SIDE = 1024  # of a chunk, and of a pyramid's top
@@ -29,7 +28,7 @@ def write_zarr(path: Path, series: Sequence[Series], version: str) -> Work[None]
     version = version or series[0].native.get("version", "0.5")
     if not all(map(_keeps_systems, series)):
         version = min(version, "0.5")
-    root = zarr.open_group(path, mode="w-", zarr_format=2 if version == "0.4" else 3)
+    root = new_store(path, version)
     stored = [_as_stored(one) for one in series]
     if source:
         places = [one.native["place"] for one in series]

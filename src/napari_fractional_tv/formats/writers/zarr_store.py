@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import zarr
+from zarr.storage import LocalStore
 
 from ...pipeline.lazy import store
 from ...support.regions import Array, Region, overlap, relative
@@ -14,8 +16,31 @@ from ...support.work import Work, silently
 from ..atomic import not_whole
 from ..ngff import in_version, split_attributes
 from ..readers.zarr_nodes import open_node, pixels
+from ..system_files import own_entries, own_files
 
 _METADATA = {".zgroup", ".zarray", ".zattrs", ".zmetadata", "zarr.json"}
+
+
+class _DirectStore(LocalStore):
+    """Writes each file under its own name: the whole store is hidden until it is finished.
+
+    Zarr would write it under a name 41 characters longer and rename it. On Windows the path may
+    then be too long, and a virus scanner may hold the renaming up.
+    """
+
+    async def set(self, key: str, value: Any) -> None:
+        path = self.root / key
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(value.to_bytes())
+
+    async def set_if_not_exists(self, key: str, value: Any) -> None:
+        if not (self.root / key).exists():
+            await self.set(key, value)
+
+
+def new_store(path: Path, version: str) -> Any:
+    """Create the root group for a version of OME-Zarr."""
+    return zarr.open_group(_DirectStore(path), mode="w-", zarr_format=2 if version == "0.4" else 3)
 
 
 def new_array(
@@ -50,8 +75,8 @@ def fill(root: Path, array: Any, data: Any) -> Work[None]:
             array[part] = slab[relative(part, region)]
 
     yield from store(data, put)
-    files = (p for p in (root / array.path).rglob("*") if p.name not in _METADATA and p.is_file())
-    if sum(1 for _ in files) != array.nchunks:
+    files = (path for path in own_files(root / array.path) if path.name not in _METADATA)
+    if not (root / array.path).is_dir() or sum(1 for _ in files) != array.nchunks:
         raise not_whole()
 
 
@@ -69,7 +94,7 @@ def carry_over(
     (pyramid, *_) = in_version(standard, "0.4").get("multiscales") or [{}]
     axes = [axis["name"] for axis in pyramid.get("axes", ()) if isinstance(axis, dict)]
     replaced = set().union(*images.values())
-    for child in sorted(source.iterdir()):
+    for child in own_entries(source):
         place = f"{group.path}/{child.name}".lstrip("/")
         if child.name in _METADATA or place in replaced:
             continue
@@ -84,7 +109,7 @@ def carry_over(
             array = new_array(group, child.name, node.shape, node.chunks, node.dtype, axes)
             array.attrs.update(dict(node.attrs))
             if node.dtype.kind in "biuf" and node.ndim and node.size:
-                yield from silently(fill(root, array, pixels(child, node)))
+                yield from silently(fill(root, array, pixels(source, child, node)))
             else:  # the words and single numbers of a table
                 array[...] = node[...]
 
@@ -93,7 +118,7 @@ def _copy(source: Path, target: Path) -> Work[None]:
     """Copy contents only: the input may be read-only."""
     if source.is_dir():
         target.mkdir(exist_ok=True)
-        for child in source.iterdir():
+        for child in own_entries(source):
             yield from _copy(child, target / child.name)
     else:
         shutil.copyfile(source, target)
