@@ -33,3 +33,31 @@ def test_every_image_is_in_the_output(name, shared, convert):
             np.testing.assert_equal(
                 *([(p.asarray(), p.colormap) for p in tif.pages] for tif in (written, given))
             )
+
+
+@pytest.mark.parametrize(
+    ("name", "axes", "shape", "steps"),
+    [
+        ("scanimage_aborted.tif", "TCYX", (30, 2, 32, 32), {"T": 1 / 30}),
+        ("scanimage_volumes.tif", "TZCYX", (10, 3, 2, 32, 32), {"T": 1 / 10}),
+        ("scanimage_old.tif", "TYX", (30, 64, 64), {"T": 1 / 8.138}),
+        ("nanometres.tif", "YX", (32, 32), {"X": 10.5, "Y": 10.5}),
+        ("slice_labels.tif", "TCYX", (5, 2, 15, 6), {}),
+    ],
+)
+def test_axes_and_calibration(name, axes, shape, steps, shared, convert):
+    outcome = convert(source := shared / "odd" / name)
+    with tifffile.TiffFile(source, is_scanimage=False) as tif:
+        pixels = np.reshape([page.asarray() for page in tif.pages], shape)
+    for (one,) in (read(source), read(outcome.output)):
+        assert (one.hint, one.channel_names, outcome.notes) == (axes, (), ())
+        assert one.steps == pytest.approx(steps, rel=1e-4)
+        assert one.units == {a: "second" if a == "T" else "nanometer" for a in steps}
+        np.testing.assert_array_equal(one.data, pixels)
+
+
+@pytest.mark.parametrize("share", [0.00005, 0.001, 0.5, 0.99999])
+def test_a_truncated_nd2_is_called_so(share, shared, tmp_path, failure):
+    content = (shared / "instruments" / "cluster.nd2").read_bytes()
+    (source := tmp_path / "a.nd2").write_bytes(content[: int(share * len(content))])
+    assert failure(source).startswith("It is truncated")

@@ -7,12 +7,14 @@ import shutil
 
 import ngff_zarr
 import numpy as np
+import ome_types
 import pytest
 import tifffile
 import zarr
 from zarr.core.sync import sync
 
 import napari_fractional_tv as ftv
+from napari_fractional_tv.formats import dispatch
 from napari_fractional_tv.formats.dispatch import read, write
 from napari_fractional_tv.formats.series import FileError, Series
 from napari_fractional_tv.pipeline import lazy
@@ -280,3 +282,100 @@ def test_a_store_that_lost_chunks_is_not_published(lost, planes, tmp_path, monke
     with pytest.raises(FileError, match="vanished"):
         finish(work)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("version", ["0.4", "0.5"])
+@pytest.mark.parametrize("origin", ["plain", "int64", "other IDs", "earlier output"])
+def test_a_collection_lists_its_images_in_ome_xml(origin, version, planes, tmp_path, convert):
+    """napari-ome-zarr opens the group whose name is the number in each image's ID."""
+    images = [planes(8, 9), planes(7, 6).astype(np.int64 if origin == "int64" else np.uint16)]
+    with tifffile.TiffWriter(source := tmp_path / "a.tif", ome=origin == "other IDs") as writer:
+        for pixels in images:
+            writer.write(pixels)
+    if origin == "other IDs":
+        tifffile.tiffcomment(source, tifffile.tiffcomment(source).replace("Image:0", "Image:7"))
+    if origin == "earlier output":
+        source = convert(source, "earlier.zarr").output
+        shutil.rmtree(source / "OME", ignore_errors=True)
+    target = convert(source, "a.zarr", format=f"ome-zarr-{version}").output
+    listed = ome_types.from_xml(target / "OME/METADATA.ome.xml", validate=True).images
+    assert [(x.id, x.pixels.size_x) for x in listed] == [("Image:0", 9), ("Image:1", 6)]
+    np.testing.assert_equal([zarr.open_group(target)[f"{k}/0"][...] for k in "01"], images)
+    np.testing.assert_equal([one.data for one in read(target)], images)
+
+
+@pytest.mark.parametrize("origin", ["tiff", "0.4", "0.6"])
+def test_each_level_lies_where_its_pixels_were(origin, root, tmp_path, convert):
+    """Each pixel's value is its own X coordinate, and so must be that of a mean of pixels."""
+    ramp = np.tile(np.arange(2100, dtype=np.float32) / 2, (1, 4, 1)) + 4 * (origin == "0.6")
+    source = tmp_path / "in.zarr"
+    if origin == "tiff":
+        options = {"imagej": True, "resolution": (2, 2), "metadata": {"unit": "um"}}
+        tifffile.imwrite(source := tmp_path / "a.tif", ramp, **options)
+    elif origin == "0.4":
+        add_image(root, ramp)
+        (given,) = root.attrs["multiscales"]
+        coarse = [{"type": "scale", "scale": [0.5, 1, 1]}]
+        given["datasets"].append({"path": "1", "coordinateTransformations": coarse})
+        root.attrs["multiscales"] = [given]
+        root.create_array("1", data=ramp[:, ::2, ::2])
+    else:
+        given = version_six(source := tmp_path / "six.zarr", ramp)
+        coarse = {"type": "scale", "scale": [1, 1, 1]}
+        coarse |= {"input": {"path": "s1"}, "output": {"name": "own"}}
+        level = {"path": "s1", "coordinateTransformations": [coarse]}
+        given["multiscales"][0]["datasets"].append(level)
+        zarr.open_group(source).create_array("s1", data=ramp[:, ::2, ::2])
+        zarr.open_group(source).attrs["ome"] = given
+    made = zarr.open_group(convert(source, "out.zarr").output)
+    _, *coarser = made.attrs.get("ome", made.attrs)["multiscales"][0]["datasets"]
+    assert coarser
+    for level in coarser:
+        steps = level["coordinateTransformations"]
+        scale, shift = steps[0].get("transformations", steps)
+        values = made[level["path"]][..., 0, :].ravel()
+        places = shift["translation"][-1] + scale["scale"][-1] * np.arange(len(values))
+        np.testing.assert_allclose(values, places)
+
+
+@pytest.mark.parametrize("version", ["0.4", "0.5"])
+@pytest.mark.parametrize("names", [("c", "y", "x"), ("dim_0", "dim_1", "dim_2")])
+def test_array_axes_get_a_type_in_earlier_versions(names, version, planes, tmp_path, convert):
+    pixels, source = planes(2, 8, 9), tmp_path / "in.zarr"
+    for path in (source, source / "labels/cells"):
+        given = version_six(path, pixels)
+        own = given["multiscales"][0]["coordinateSystems"][1]
+        own["axes"] = [{"name": name, "type": "array"} for name in names]
+        zarr.open_group(path).attrs["ome"] = given
+    zarr.create_group(source / "labels", attributes={"ome": {"labels": ["cells"]}})
+    outcome = convert(source, format=f"ome-zarr-{version}")
+    assert ("it says CYX" in outcome.notes[0]) == (names[0] != "c")
+    types = []
+    for path in (outcome.output, outcome.output / "labels/cells"):
+        attributes = zarr.open_group(path).attrs
+        (multiscale,) = attributes.get("ome", attributes)["multiscales"]
+        types.append([axis["type"] for axis in multiscale["axes"]])
+    assert types[0] == ["channel", "space", "space"] and "array" not in types[1]
+    np.testing.assert_array_equal(read(outcome.output)[0].data, pixels)
+
+
+@pytest.mark.parametrize(
+    ("kind", "chunk", "words"),
+    [("channel", 10**5, "1,000,000 channels"), ("time", 1, "1,000,000 chunks")],
+)
+def test_a_header_that_claims_a_million_planes(kind, chunk, words, root, planes, tmp_path, failure):
+    add_image(root, planes(1, 8, 9))
+    (given,) = root.attrs["multiscales"]
+    given["axes"][0] = {"name": kind[0], "type": kind}
+    root.attrs["multiscales"] = [given]
+    root.create_array("0", shape=(10**6, 8, 9), chunks=(chunk, 8, 9), dtype="u1", overwrite=True)
+    assert words in failure(tmp_path / "in.zarr")
+
+
+def test_too_many_channels_may_be_given_another_axis(
+    planes, tmp_path, convert, failure, monkeypatch
+):
+    monkeypatch.setattr(dispatch, "_MOST_CHANNELS", 5)
+    tifffile.imwrite(source := tmp_path / "a.tif", planes(6, 8, 9), metadata={"axes": "CYX"})
+    assert "--axes" in failure(source)
+    assert read(convert(source, axes="TYX").output)[0].hint == "TYX"

@@ -224,6 +224,17 @@ def test_min_is_white_looks_the_same_in_every_format(planes, source, convert):
         ({"resolution": (50800, 50800)}, 0.5),
         ({"resolution": (1, 1), "imagej": True, "metadata": {"unit": "um"}}, 1),
         ({"resolution": (4, 4), "imagej": True, "metadata": {"unit": "nm"}}, 0.00025),
+        # The description's unit overrules that of the tags.
+        *(
+            ({"resolution": (100, 100), "resolutionunit": code, "description": text}, size)
+            for code in (1, 2, 3)
+            for text, size in [
+                ("ImageJ=1\nunit=nm\n", 1e-5),
+                ("ImageJ=1\nunit=micron\n", 0.01),
+                ("ImageJ=1\nunit=pixel\n", None),
+            ]
+        ),
+        ({"resolution": (72, 72), "description": "ImageJ=1\nunit=micron\n"}, None),
         # Micro-Manager's way: ImageJ's unit is not that of the tags.
         (
             {"resolution": (2000, 2000), "resolutionunit": 3, "description": "ImageJ=1\nunit=um\n"},
@@ -317,3 +328,22 @@ def test_imagejs_own_text_and_regions_are_kept(planes, source, convert):
     with tifffile.TiffFile(convert(source, "b.tif").output) as tif:
         assert tif.imagej_metadata["ROI"] == b"Iout" + bytes(60)
     assert "ROIs" in convert(source, "b.zarr").notes[0]
+
+
+@pytest.mark.parametrize(
+    ("labels", "names"),
+    [
+        (["DAPI", "GFP"] * 2, ("DAPI", "GFP")),
+        (["DAPI", "GFP"], ("DAPI", "GFP")),
+        (["a_t1_w1", "a_t1_w2", "a_t2_w1", "a_t2_w2"], ()),
+        (["c:1/2 - a.nd2", "c:2/2 - a.nd2"], ()),
+        (["a.tif\nExposure: 5 ms", "b.tif\nExposure: 9 ms"] * 2, ()),
+        (["x" * 1600, "y" * 1600] * 2, ()),
+    ],
+)
+def test_only_some_labels_of_planes_name_channels(labels, names, planes, source, convert):
+    given = {"axes": "TCYX", "Labels": labels}
+    tifffile.imwrite(source, planes(2, 2, 8, 9), imagej=True, metadata=given)
+    assert read(source)[0].channel_names == names
+    with tifffile.TiffFile(convert(source).output) as tif:
+        assert tif.imagej_metadata["Labels"] == labels

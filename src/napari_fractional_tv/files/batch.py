@@ -235,7 +235,10 @@ def _make(
     lazy: bool,
 ) -> Work[Outcome]:
     kind = request["format"]
-    given = [read_stack(job.stack)] if job.stack else read(job.source, lazy=True)
+    if job.stack:
+        given = [read_stack(job.stack)]
+    else:
+        given = read(job.source, lazy=True, axes=settings.axes)
     check_room(job.target, given, kind, settings.dtype)
     given = given if lazy else loaded(given)
     middle = 0.02 if is_lazy(given[0].data) else 0.9

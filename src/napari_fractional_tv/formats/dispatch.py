@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
+from math import prod
 from pathlib import Path
 
 from ..inputs.arrays import is_lazy, output_dtype
@@ -45,6 +46,8 @@ FORMATS = {
 }
 #: How many times smaller than its pixels a compressed output may turn out.
 _HOPEFUL_COMPRESSION = 20
+#: A spectrometer has a few thousand bands at most.
+_MOST_CHANNELS = 10_000
 
 
 def suffix_of(path: Path) -> str:
@@ -78,8 +81,11 @@ def _reader(kind: str) -> Callable[[Path], Contents]:
     return reader
 
 
-def read(path: Path, lazy: bool = False) -> list[Series]:
-    """Return every image in a file. Large ones, or all that can be if `lazy`, are dask arrays."""
+def read(path: Path, lazy: bool = False, axes: str | None = None) -> list[Series]:
+    """Return every image in a file. Large ones, or all that can be if `lazy`, are dask arrays.
+
+    `axes` are those that the user will give to the images, if any.
+    """
     if not path.exists():
         raise FileError("It does not exist. Check the path.")
     if not (kind := readable_format(path)):
@@ -94,7 +100,19 @@ def read(path: Path, lazy: bool = False) -> list[Series]:
             replace(one, guessed=one.guessed or (one.record or {}).get("guessed", ""))
             for one in series
         ]
+    for one in series:
+        _check_channels(one, axes or one.axes)
     return series if lazy else loaded(series)
+
+
+def _check_channels(one: Series, axes: str) -> None:
+    """Each channel is measured, and shown, on its own. So their number sets the time."""
+    count = prod(n for letter, n in zip(axes, one.data.shape, strict=False) if letter in "CS")
+    if count > _MOST_CHANNELS:
+        raise FileError(
+            f"It claims {count:,} channels, above the limit of {_MOST_CHANNELS:,}. If that axis "
+            "is time or depth, give the axes (--axes). If not, export it again."
+        )
 
 
 def loaded(series: list[Series]) -> list[Series]:
@@ -154,7 +172,7 @@ def _with_full_record(one: Series, kind: str) -> Series:
     if not one.record:
         return one
     notes = list(one.record.get("notes", ()))
-    if one.guessed and kind.startswith("ome-") and not kind.startswith(one.format or "?"):
+    if one.guessed and _states_axes_anew(one, kind):
         notes.append(
             "The input does not say what all its axes are, and the output must: it says "
             f"{one.axes}. If that is wrong, give the axes (--axes)."
@@ -168,6 +186,18 @@ def _with_full_record(one: Series, kind: str) -> Series:
         notes.append(f"This format cannot hold its {lost}. Write the input's to keep them.")
     guessed = {"guessed": one.guessed} if one.guessed else {}
     return replace(one, record=one.record | {"notes": notes} | guessed)
+
+
+def _states_axes_anew(one: Series, kind: str) -> bool:
+    if not kind.startswith("ome-zarr"):
+        return kind == "ome-tiff" and one.format != kind
+    from .writers.ome_zarr import keeps_axes
+
+    return not keeps_axes(one, _zarr_version(kind))
+
+
+def _zarr_version(kind: str) -> str:
+    return kind.removeprefix("ome-zarr").strip("-")
 
 
 def _left_behind(one: Series, kind: str) -> str:
@@ -203,7 +233,7 @@ def write(
         elif kind.startswith("ome-zarr"):
             from .writers.ome_zarr import write_zarr
 
-            yield from write_zarr(partial, series, kind.removeprefix("ome-zarr").strip("-"))
+            yield from write_zarr(partial, series, _zarr_version(kind))
         else:
             from .writers.tiff import write_tiff
 

@@ -3,10 +3,14 @@
 import re
 from typing import Any
 
+import numpy as np
+
 from ..inputs.axes import guess_axes
 from .series import FileError
 
 LAYOUT = "bioformats2raw.layout"
+#: The type of each axis, in the order that versions up to 0.5 demand.
+TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
 _NEWEST = (0, 6)
 #: Up to 0.4 each of these states the version. Since 0.5 all of the standard's attributes are
 #: gathered under "ome", with one version.
@@ -37,6 +41,7 @@ def in_version(standard: dict[str, Any], version: str) -> dict[str, Any]:
             return [stamped(item) for item in part]
         if version < "0.6" and "coordinateSystems" in part:
             part = without_systems(part)
+            part["axes"] = _without_array_type(part["axes"])
         bare = {key: value for key, value in part.items() if key != "version"}
         if version != "0.4":
             return bare
@@ -51,6 +56,57 @@ def in_version(standard: dict[str, Any], version: str) -> dict[str, Any]:
     return {"ome": standard | {"version": version}} if standard and version != "0.4" else standard
 
 
+def has_array_axes(multiscale: dict[str, Any]) -> bool:
+    """Tell whether some axes only count an array's indices, as 0.6 alone allows."""
+    return any(axis.get("type") == "array" for axis in multiscale["axes"])
+
+
+def _without_array_type(axes: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Give each such axis the type that its name says, or else its place in TCZYX."""
+    typed = []
+    for axis, usual in zip(axes, "tczyx".rjust(len(axes), "t")[-len(axes) :], strict=True):
+        letter = axis["name"].lower() if axis["name"].lower() in TYPES else usual
+        typed.append(axis | {"type": TYPES[letter]} if axis.get("type") == "array" else axis)
+    return typed
+
+
+def centred(multiscale: dict[str, Any]) -> dict[str, Any]:
+    """Return a multiscale of any version with its levels placed as block means lie.
+
+    A coordinate is that of a pixel's centre. So the mean of two pixels lies half a pixel further
+    on than the first of them.
+    """
+    plain = without_systems(multiscale) if "coordinateSystems" in multiscale else multiscale
+    levels = [_steps(dataset) for dataset in plain["datasets"]]
+    if not all("scale" in level for level in levels):
+        return multiscale
+    finest = np.array(levels[0]["scale"], float)
+    origin = np.array(levels[0].get("translation", 0), float)
+    datasets = multiscale["datasets"][:1]
+    for dataset, level in zip(multiscale["datasets"][1:], levels[1:], strict=True):
+        shift = origin + (level["scale"] - finest) / 2
+        transforms = _listed({"scale": level["scale"], "translation": shift.tolist()})
+        if plain is not multiscale:
+            own = dataset["coordinateTransformations"][0]
+            ends = {key: own[key] for key in ("input", "output") if key in own}
+            transforms = [{"type": "sequence", "transformations": transforms} | ends]
+        datasets.append(dataset | {"coordinateTransformations": transforms})
+    return multiscale | {"datasets": datasets}
+
+
+def _steps(dataset: dict[str, Any]) -> dict[str, list[float]]:
+    """Return a level's `scale` and `translation`, as far as it has them."""
+    steps: dict[str, list[float]] = {}
+    for transform in dataset["coordinateTransformations"]:
+        for step in transform.get("transformations", [transform]):
+            steps |= {key: step[key] for key in ("scale", "translation") if key in step}
+    return steps
+
+
+def _listed(steps: dict[str, list[float]]) -> list[dict[str, Any]]:
+    return [{"type": key, key: values} for key, values in steps.items()]
+
+
 def without_systems(multiscale: dict[str, Any]) -> dict[str, Any]:
     """Return a multiscale of 0.6 as 0.5 has it: in the coordinate system of its levels only."""
     systems = {system["name"]: system["axes"] for system in multiscale["coordinateSystems"]}
@@ -60,11 +116,7 @@ def without_systems(multiscale: dict[str, Any]) -> dict[str, Any]:
     axes = systems.get(name) or next(iter(systems.values()))
     datasets = []
     for dataset in multiscale["datasets"]:
-        steps = {"scale": [1.0] * len(axes)}
-        for transform in dataset["coordinateTransformations"]:
-            for step in transform.get("transformations", [transform]):
-                steps |= {key: step[key] for key in ("scale", "translation") if key in step}
-        listed = [{"type": key, key: values} for key, values in steps.items()]
+        listed = _listed({"scale": [1.0] * len(axes)} | _steps(dataset))
         datasets.append({"path": dataset["path"], "coordinateTransformations": listed})
     return {key: multiscale[key] for key in ("name", "type") if key in multiscale} | {
         "axes": [{k: axis[k] for k in ("name", "type", "unit") if k in axis} for axis in axes],
@@ -77,9 +129,8 @@ def spelled_out(multiscale: dict[str, Any], shapes: list[tuple[int, ...]]) -> di
     if "coordinateSystems" in multiscale:
         return without_systems(multiscale)
     unsaid = "tczyx" if len(shapes[0]) == 5 else guess_axes(shapes[0], colour=False).lower()
-    types = {"t": "time", "c": "channel"}
     axes = [
-        {"name": axis, "type": types.get(axis, "space")} if isinstance(axis, str) else axis
+        {"name": axis, "type": TYPES.get(axis, "space")} if isinstance(axis, str) else axis
         for axis in multiscale.get("axes") or unsaid
     ]
     datasets = []

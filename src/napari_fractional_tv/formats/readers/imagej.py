@@ -1,6 +1,8 @@
 """What ImageJ's description says about a TIFF."""
 
+import re
 from dataclasses import dataclass, replace
+from math import isclose, prod
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,33 @@ from .tiff_pages import tag_calibration
 _BINARY = ("Labels", "Plot", "ROI", "Overlays", "Properties")
 #: Bytes of a one-plane file that are neither its pixels nor the values of its tags.
 _OVERHEAD = 1024
+#: Bio-Formats labels each plane with its place, as in "c:1/2 t:1/5 - name".
+_PLACE_LABEL = re.compile(r"[czt]:\d+(/\d+)?(\s|;|$)")
+#: Characters. A longer label is a description.
+_LONGEST_NAME = 100
+#: The resolution that programs write when they know none.
+_SCREEN_DPI = 72
 
 
 def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [] if value is None else [value]
+
+
+def _channel_names(one: Series, labels: list[str]) -> tuple[str, ...]:
+    """ImageJ labels planes. Only a short label that all planes of a channel share is its name."""
+    stored, count = one.native["labels"], one.length("C")
+    if "C" not in stored:
+        return ()
+    stride = prod(one.data.shape[stored.index("C") + 1 : stored.index("Y")])
+    of_channel: list[set[str]] = [set() for _ in range(count)]
+    for plane, label in enumerate(labels):
+        of_channel[plane // stride % count].add(label.strip())
+    names = tuple(min(own) for own in of_channel if len(own) == 1)
+    return names if len(names) == count and all(map(_is_name, names)) else ()
+
+
+def _is_name(label: str) -> bool:
+    return len(label) <= _LONGEST_NAME and "\n" not in label and not _PLACE_LABEL.match(label)
 
 
 @dataclass(frozen=True)
@@ -59,7 +84,6 @@ class Stack:
     def applied_to(self, one: Series) -> Series:
         """Return the image with ImageJ's calibration, channels and text."""
         count, binary = one.length("C"), self.binary
-        names = _listed(binary.get("Labels"))[:count] if "C" in one.native["labels"] else []
         luts = [np.asarray(lut, np.uint8).reshape(3, 256) for lut in _listed(binary.get("LUTs"))]
         ends = list(binary.get("Ranges") or [self.lines.get("min"), self.lines.get("max")])
         try:
@@ -76,7 +100,7 @@ class Stack:
             one,
             format="imagej",
             native=native,
-            channel_names=tuple(map(str, names)),
+            channel_names=_channel_names(one, list(map(str, _listed(binary.get("Labels"))))),
             ranges=ranges[:count] if len(ranges) >= count else one.ranges,
             notes=self.notes,
             **split_record(binary.get("Info")),
@@ -84,12 +108,8 @@ class Stack:
 
     def _calibrated(self, one: Series) -> Series:
         lines, steps, units = self.lines, dict(one.steps), dict(one.units)
-        tagged = tag_calibration(one.native)
-        # The description's unit is that of the resolution tags, unless those name a metric one.
-        if unit_name(lines.get("unit")) and not tagged["units"]:
-            steps = tagged["steps"]
-        elif unit_name(lines.get("unit")) and units.get("X") == "inch":
-            units = {}
+        if lines.get("unit"):
+            steps, units = _steps_in_own_unit(one, lines["unit"]), {}
         for letter, key in (("Z", "spacing"), ("T", "finterval")):
             if step := positive(lines.get(key, "").lstrip("-")):
                 steps[letter] = step
@@ -100,3 +120,15 @@ class Stack:
         if units.get("X") in ("inch", "centimeter") and is_print_resolution(step):
             steps = {a: step for a, step in steps.items() if a not in "XY"}
         return replace(one, steps=steps, units={a: units[a] for a in steps if a in units})
+
+
+def _steps_in_own_unit(one: Series, unit: str) -> dict[str, float]:
+    """Return the pixel size as ImageJ reads it: the description's unit overrules the tags'."""
+    tagged = tag_calibration(one.native)
+    steps: dict[str, float] = tagged["steps"]
+    tags_unit = tagged["units"].get("X")
+    if (tags_unit, unit) == ("centimeter", "um"):  # its one exception, as Micro-Manager writes
+        return {letter: one.step_in(letter, "micrometer") for letter in one.steps}
+    placeholder = tags_unit == "inch" and isclose(steps["X"], 1 / _SCREEN_DPI)
+    unmeasured = not unit_name(unit) and set(steps.values()) == {1}
+    return {} if placeholder or unmeasured else steps

@@ -19,6 +19,18 @@ from .scenes import scenes, stopped_early
 
 _FRAME = ("C", "Y", "X", "S")
 _WORDS = {"P": "position", "U": "loop"}
+#: A file ends with one of these marks, the second in the oldest version, and its index's offset.
+_END_MARKS = (b"ND2 CHUNK MAP SIGNATURE 0000001!", b"LABORATORY IMAGING ND BOX MAP 00")
+_END_BYTES = 40
+
+
+def _check_end(path: Path) -> None:
+    """Refuse a file that lacks its index of frames, which is written last."""
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - _END_BYTES))
+        whole = file.read().startswith(_END_MARKS)
+    if not whole and nd2.is_supported_file(path):
+        raise truncated("the index at its end is missing")
 
 
 def _open(path: Path) -> Any:
@@ -45,6 +57,7 @@ def _frame(
 
 def read(path: Path) -> Contents:
     """Return an image for each stage position."""
+    _check_end(path)
     files = OpenFiles(_open)
     with files.use(path) as file:
         loops = {a: n for a, n in file.sizes.items() if a not in _FRAME}

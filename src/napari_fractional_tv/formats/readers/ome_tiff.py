@@ -11,19 +11,24 @@ import numpy as np
 import tifffile
 
 from ...inputs.axes import guess_axes
-from ...support.regions import Array, Region
 from .. import ome_xml
 from ..colours import WHITE, ramp, ramp_colour
 from ..contents import Contents
 from ..series import Description, FileError, Series, truncated
 from ..tiff_structure import check_description, list_pages
-from .on_disk import OpenFiles, by_planes
+from .on_disk import OpenFiles
 from .scenes import stopped_early
-from .tiff_checks import check_page, quietly
-from .tiff_pages import PAGES_REMEDY, meaning, page_colours, page_region, storage, tag_calibration
+from .tiff_checks import check_page
+from .tiff_pages import (
+    PAGES_REMEDY,
+    Places,
+    listed_pixels,
+    meaning,
+    page_colours,
+    storage,
+    tag_calibration,
+)
 
-#: By the number of a plane: its file, and its page there.
-_Places = dict[int, tuple[Path, int]]
 _COMPANION = ".companion.ome"
 _XML_ENDINGS = (".ome", ".xml")
 _OPENING = re.compile(r"\s*(?><\?.*?\?>\s*|<!--.*?-->\s*)*+<(\w+:)?OME[\s>]", re.DOTALL)
@@ -147,13 +152,13 @@ def _file(found: DataSet, entry: Element) -> Path:
 
 def _places(
     found: DataSet, files: OpenFiles, entries: list[Element], sizes: dict[str, int]
-) -> _Places:
+) -> Places:
     """Return the planes that exist. The work is bounded by the files, not by what is claimed."""
     firsts = {a: [int(entry.get(f"First{a}", 0)) for entry in entries] for a in sizes}
     for letter, values in firsts.items():
         if (min(values), max(values)) == (1, sizes[letter]):  # some writers count from 1
             firsts[letter] = [value - 1 for value in values]
-    places: _Places = {}
+    places: Places = {}
     for k, entry in enumerate(entries):
         path = _file(found, entry)
         if not path.is_file() or not all(0 <= firsts[a][k] < n for a, n in sizes.items()):
@@ -170,7 +175,7 @@ def _places(
     return places
 
 
-def _whole_frames(places: _Places, sizes: dict[str, int]) -> tuple[_Places, dict[str, int]]:
+def _whole_frames(places: Places, sizes: dict[str, int]) -> tuple[Places, dict[str, int]]:
     """Return the time points before the first that lacks a plane."""
     letters = list(sizes)
     inner = prod(list(sizes.values())[letters.index("T") + 1 :])
@@ -183,7 +188,7 @@ def _whole_frames(places: _Places, sizes: dict[str, int]) -> tuple[_Places, dict
 
 def _locate(
     found: DataSet, files: OpenFiles, pixels: Element, entries: list[Element]
-) -> tuple[_Places, dict[str, int], list[str]]:
+) -> tuple[Places, dict[str, int], list[str]]:
     """Return all of an image's planes or none, its sizes from the slowest axis on, and notes."""
     present, notes = next((e for e in entries if _file(found, e).is_file()), None), []
     if present is None:
@@ -225,8 +230,7 @@ def _image(
         if prod(claimed) > 1000 * prod(held):
             raise truncated(f"its header claims planes of {claimed}, and they are {held}")
         notes.append(f"Its OME-XML tells of planes of {claimed}, not {held}. Check the pixel size.")
-    read = partial(_plane, files, places, tuple(stack.values()), (page.shape, page.dtype))
-    data = by_planes(tuple(stack.values()), page.shape, page.dtype, read, in_parts=True)
+    data = listed_pixels(files, places, tuple(stack.values()), page)
     labels = meaning(native, data.shape)
     if _folds_into_z(found.root, element):
         labels = labels.replace("Z", "T")  # angles or phases must not be smoothed as depth
@@ -247,24 +251,6 @@ def _image(
     return _with_page_luts(one, files, places, stack)
 
 
-def _plane(
-    files: OpenFiles,
-    places: _Places,
-    stack: tuple[int, ...],
-    kind: tuple[tuple[int, ...], np.dtype],
-    index: tuple[int, ...],
-    region: Region,
-) -> Array:
-    path, number = places[int(np.ravel_multi_index(index, stack)) if stack else 0]
-    with quietly(), files.use(path) as tif:
-        page = tif.pages[number]
-        if (page.shape, page.dtype) != kind:
-            raise truncated(
-                f"a plane in {path.name} is {page.shape} {page.dtype}, unlike the first"
-            )
-        return page_region(page, region)
-
-
 def _folds_into_z(root: Element, image: Element) -> bool:
     """Tell whether a further axis, such as the phases of structured light, is stored along Z."""
     ids = {link.get("ID") for link in image.iter("AnnotationRef")}
@@ -272,9 +258,7 @@ def _folds_into_z(root: Element, image: Element) -> bool:
     return any(n.get("ID") in ids and n.find(".//ModuloAlongZ") is not None for n in notes)
 
 
-def _with_page_luts(
-    one: Series, files: OpenFiles, places: _Places, stack: dict[str, int]
-) -> Series:
+def _with_page_luts(one: Series, files: OpenFiles, places: Places, stack: dict[str, int]) -> Series:
     """Let each channel's first page say how it is shown. In OME-TIFF a palette is never more."""
     if one.native["colormap"] is None and one.native["photometric"] != "miniswhite":
         return one

@@ -23,7 +23,7 @@ from ..series import (
     truncated,
     unit_name,
 )
-from .zarr_nodes import arrays_in, children, inside, open_node, pixels
+from .zarr_nodes import arrays_in, check_filled, children, inside, open_node, pixels
 
 #: Where a collection has its OME-XML, and the attribute in which a lone image does. Beside a
 #: lone image's levels, napari would open the group "OME" instead of them.
@@ -179,6 +179,7 @@ def _images(root: Path, place: str, group: Any) -> list[Series]:
                 "version": attributes.get("version", "0.6") if with_systems else version,
             }
             one = _image(pixels(root, root / finest, nodes[finest]), attributes, native)
+            check_filled(root / finest, nodes[finest])
             if not (with_systems or given.get("axes") or one.data.ndim == 5):  # as before 0.3
                 one = replace(one, guessed=one.axes.strip("YX"))
             images.append(replace(one, record=others.get(record_key(len(images)))))

@@ -12,7 +12,7 @@ from ..colours import apply_palette, as_bytes, is_lookup_table, looks_like_inten
 from ..contents import Contents
 from ..series import RECORD_KEY, Series, from_hint, is_print_resolution
 from ..tiff_structure import list_pages
-from . import imagej, ome_tiff
+from . import imagej, ome_tiff, scanimage
 from .on_disk import OpenFiles, raw
 from .tiff_checks import quietly
 from .tiff_makers import maker_of
@@ -67,6 +67,8 @@ def files_of(path: Path) -> list[Path]:
 
 def _read_alone(path: Path) -> Contents:
     pages = list_pages(path)
+    if acquisition := scanimage.read(path, pages):
+        return acquisition
     # tifffile looks at four pages to tell whether all are alike.
     opener = partial(tifffile.TiffFile, is_ome=False, is_uniform=None if pages.alike else False)
     with opener(path) as tif:

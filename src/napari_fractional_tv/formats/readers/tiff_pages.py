@@ -1,6 +1,6 @@
 """The pixels of TIFF pages, and what every kind of TIFF says about their colours."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import partial
 from itertools import product
@@ -11,6 +11,7 @@ import numpy as np
 
 from ...support.regions import Array, Region, overlap, relative, shape_of
 from ..colours import as_bytes, padded, ramp, table_fields
+from ..series import truncated
 from . import on_disk
 from .on_disk import OpenFiles, by_planes, raw, raw_region, watching
 from .tiff_checks import check_page, quietly, series_pages
@@ -18,6 +19,8 @@ from .tiff_checks import check_page, quietly, series_pages
 _PHOTOMETRICS = {0: "miniswhite", 2: "rgb", 5: "separated", 6: "rgb"}  # YCbCr is decoded to RGB
 _RESOLUTION_UNITS = {2: "inch", 3: "centimeter", 4: "millimeter", 5: "micrometer"}
 
+#: By the number of a plane: its file, and its page there.
+Places = dict[int, tuple[Path, int]]
 #: What to do about pages that no image accounts for.
 PAGES_REMEDY = "If they matter, save them as a plain TIFF."
 
@@ -75,7 +78,7 @@ def series_pixels(files: OpenFiles, path: Path, index: int, level: int = 0) -> A
     if pages:
         alike = series.shape[-key.ndim :] == key.shape
         stack = series.shape[: -key.ndim] if alike else (len(pages),)
-        read = partial(_series_plane, files, path, index, level, stack)
+        read: Callable[..., Array] = partial(_series_plane, files, path, index, level, stack)
         if series.is_multifile:
             read = watching({Path(page.parent.filehandle.path) for page in pages}, read)
         data = by_planes(stack, key.shape, key.dtype, read, in_parts=True).reshape(series.shape)
@@ -100,6 +103,30 @@ def _series_plane(
     with quietly(), files.use(path) as tif:
         series = tif.series[number].levels[level]
         return page_region(series[int(np.ravel_multi_index(index, stack)) if stack else 0], region)
+
+
+def listed_pixels(files: OpenFiles, places: Places, stack: tuple[int, ...], first: Any) -> Any:
+    """Return a dask array over the listed pages, which must all be like the page `first`."""
+    read = partial(_listed_plane, files, places, stack, (first.shape, first.dtype))
+    return by_planes(stack, first.shape, first.dtype, read, in_parts=True)
+
+
+def _listed_plane(
+    files: OpenFiles,
+    places: Places,
+    stack: tuple[int, ...],
+    kind: tuple[tuple[int, ...], np.dtype],
+    index: tuple[int, ...],
+    region: Region,
+) -> Array:
+    path, number = places[int(np.ravel_multi_index(index, stack)) if stack else 0]
+    with quietly(), files.use(path) as tif:
+        page = tif.pages[number]
+        if (page.shape, page.dtype) != kind:
+            raise truncated(
+                f"a plane in {path.name} is {page.shape} {page.dtype}, unlike the first"
+            )
+        return page_region(page, region)
 
 
 def is_coarser_copy(series: Any, level: int) -> bool:

@@ -1,6 +1,7 @@
 """The groups and arrays of a Zarr store, and the arrays that are not worth reading."""
 
 from collections.abc import Iterator
+from itertools import islice
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -8,13 +9,17 @@ from typing import Any
 import zarr
 
 from ..series import BEST_COMPRESSION, FileError, check_size, misnamed
+from ..system_files import own_files
 from .on_disk import by_regions
-from .zarr_chunks import WatchedArray
+from .zarr_chunks import WatchedArray, count_files
 
 #: Bytes. A smaller array may be as empty as it likes.
 _SUSPECT_ABOVE = 2**32
 #: Fetching a chunk takes longer than denoising this many pixels, and so many chunks take seconds.
 _SMALLEST_CHUNK, _MOST_SMALL_CHUNKS = 64, 5000
+#: To read this many chunks takes minutes even if none is there. Of so many, an image must have
+#: stored one in `_SPARSEST`.
+_MANY_CHUNKS, _SPARSEST = 100_000, 10_000
 #: These groups hold masks, measurements and fields of displacements, which have no noise.
 _NO_IMAGES = ("labels", "tables", "OME", "coordinateTransformations")
 
@@ -65,6 +70,19 @@ def pixels(root: Path, folder: Path, array: Any) -> Any:
         _check_stored(folder, array.shape, size)
     watched = WatchedArray(root, folder, array)
     return by_regions(array.shape, array.dtype, array.chunks, watched.read)
+
+
+def check_filled(folder: Path, array: Any) -> None:
+    """Refuse an image of very many chunks, of which next to none are stored."""
+    if (claimed := count_files(array)) <= _MANY_CHUNKS:
+        return
+    chunks = (path for path in own_files(folder) if path.name[0] in "c0123456789")
+    needed = claimed // _SPARSEST
+    if (held := len(list(islice(chunks, needed)))) < needed:
+        raise FileError(
+            f"Its header claims {claimed:,} chunks (shape {array.shape}), and it holds {held:,}. "
+            "It is empty or unfinished: copy or export it again."
+        )
 
 
 def _check_stored(folder: Path, shape: tuple[int, ...], size: int) -> None:

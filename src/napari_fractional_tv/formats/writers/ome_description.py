@@ -18,8 +18,11 @@ _BEFORE_DESCRIPTION = ("AcquisitionDate", "AcquiredDate", "ExperimenterRef")
 _AFTER_IMAGES = ("Image", "StructuredAnnotations", "ROI")
 
 
-def ome_description(series: Sequence[Series], in_tiff: bool) -> bytes:
-    """Describe images whose `native["labels"]` are as they are stored, one after another."""
+def ome_description(series: Sequence[Series], in_tiff: bool, numbered: bool = False) -> bytes:
+    """Describe images whose `native["labels"]` are as they are stored, one after another.
+
+    If `numbered`, each image's ID has its index, whatever ID it had.
+    """
     first = series[0].ome
     shared = first and all(one.ome and one.ome.root is first.root for one in series)
     root = deepcopy(first.root) if first and shared else ome_xml.new_document()
@@ -27,7 +30,7 @@ def ome_description(series: Sequence[Series], in_tiff: bool) -> bytes:
     images, pages = [], 0
     for one in series:
         image = deepcopy(one.ome.image) if one.ome and shared else _blank()
-        planes = _update(image, one)
+        planes = _update(image, one, _pixel_type(one, in_tiff))
         pixels = ome_xml.pixels_of(image)
         data = Element("MetadataOnly")
         if in_tiff:
@@ -38,6 +41,8 @@ def ome_description(series: Sequence[Series], in_tiff: bool) -> bytes:
     rest = [part for part in root if part.tag != "Image"]
     root[:] = [*rest[:place], *images, *rest[place:]]
     _give_ids(root)
+    if numbered:
+        _number_images(root)
     _follow_renaming(root, first.renamed if first else {})
     root.attrib.pop("UUID", None)
     root.attrib.setdefault("Creator", RECORD_KEY)
@@ -52,13 +57,20 @@ def _blank() -> Element:
     return image
 
 
-def _update(image: Element, one: Series) -> int:
+def _pixel_type(one: Series, in_tiff: bool) -> str:
+    """OME lacks some types. A Zarr array states its own, so there the nearest will do."""
+    if kind := _TYPES.get(one.data.dtype.name):
+        return kind
+    if in_tiff:
+        raise FileError(f"OME-TIFF cannot hold {one.data.dtype}. Pass --dtype float64.")
+    return "float" if one.data.dtype == "float16" else "double"
+
+
+def _update(image: Element, one: Series, kind: str) -> int:
     """Make the element tell of `one`, less where its pixels are. Return its number of planes."""
     pixels, labels = ome_xml.pixels_of(image), one.native["labels"]
     sizes = dict.fromkeys("XYZCTS", 1) | dict(zip(labels, one.data.shape, strict=True))
     samples = sizes.pop("S")
-    if (kind := _TYPES.get(one.data.dtype.name)) is None:
-        raise FileError(f"OME-TIFF cannot hold {one.data.dtype}. Pass --dtype float64.")
     if pixels.get("Type", pixels.get("PixelType", kind)) != kind or kind in ("float", "double"):
         pixels.attrib.pop("SignificantBits", None)
     fast_first = [a for a in reversed(labels) if a in "ZCT"]
@@ -125,6 +137,12 @@ def _give_ids(root: Element) -> None:
     images = {image.get("ID") for image in root.findall("Image")}
     for parent in root.findall(".//ImageRef/.."):
         parent[:] = [e for e in parent if e.tag != "ImageRef" or e.get("ID") in images]
+
+
+def _number_images(root: Element) -> None:
+    ids = {image.get("ID"): f"Image:{k}" for k, image in enumerate(root.findall("Image"))}
+    for element in [*root.findall("Image"), *root.iter("ImageRef")]:
+        element.set("ID", ids[element.get("ID")])
 
 
 def _follow_renaming(root: Element, renamed: dict[str, str]) -> None:

@@ -11,14 +11,14 @@ import numpy as np
 from ...pipeline.lazy import shrink
 from ...support.work import Work, in_turn, silently, stage
 from ..colours import WHITE, is_inverted, ramp, ramp_colour
-from ..ngff import LAYOUT, in_version, split_attributes
+from ..ngff import LAYOUT, TYPES, centred, has_array_axes, in_version, split_attributes
 from ..readers.ome_zarr import XML_KEY, XML_PLACE, record_key
 from ..readers.zarr_nodes import open_node
 from ..series import FileError, Series
 from .ome_description import ome_description
 from .zarr_store import carry_over, fill, new_array, new_store
 
-_TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
+_TYPES = {letter.upper(): kind for letter, kind in TYPES.items()}
 _LARGEST_SIDE = 1024  # of a chunk, and of a pyramid's top
 
 
@@ -29,7 +29,7 @@ def write_zarr(path: Path, series: Sequence[Series], version: str) -> Work[None]
     if not all(map(_keeps_systems, series)):
         version = min(version, "0.5")
     root = new_store(path, version)
-    stored = [_as_stored(one) for one in series]
+    stored = [_as_stored(one, version) for one in series]
     if source:
         places = [one.native["place"] for one in series]
         images = {one.native["place"]: one.native["arrays"] for one in series}
@@ -37,10 +37,16 @@ def write_zarr(path: Path, series: Sequence[Series], version: str) -> Work[None]
     elif len(series) > 1:
         places = [str(k) for k in range(len(series))]
         root.attrs.update(in_version({LAYOUT: 3}, version))
+        root.create_group("OME", attributes=in_version({"series": places}, version))
     else:
         places = [""]
-    if all(one.ome for one in series) and not _carried_xml_holds(path, series):
-        text = ome_description(stored, in_tiff=False)
+    standard, _ = split_attributes(root)
+    # Readers find the images of a collection through its OME-XML, by the numbers in their IDs.
+    collection = LAYOUT in standard and "plate" not in standard
+    numbered = collection and places == [str(k) for k in range(len(places))]
+    described = all(one.ome for one in series) or (numbered and not (path / XML_PLACE).exists())
+    if described and not _carried_xml_holds(path, series):
+        text = ome_description(stored, in_tiff=False, numbered=numbered)
         if set(places) == {""}:
             root.attrs[XML_KEY] = text.decode()
         else:
@@ -62,6 +68,13 @@ def left_behind(one: Series, kind: str) -> str:
     if transformed and not (kind == "ome-zarr" and _keeps_systems(one)):
         lost.append("coordinate transformations")
     return " and ".join(lost)
+
+
+def keeps_axes(one: Series, version: str) -> bool:
+    """Tell whether an output of this version, or of the input's, describes the axes as it did."""
+    if one.format != "ome-zarr" or one.native.get("relabelled"):
+        return False
+    return (version or "0.6") >= "0.6" or not has_array_axes(one.native["multiscale"])
 
 
 def _keeps_systems(one: Series) -> bool:
@@ -88,7 +101,7 @@ def _write_image(path: Path, root: Any, place: str, one: Series, version: str) -
         start, done = done, done + prod(shape) / sum(map(prod, shapes))
         yield from stage(fill(path, level, shrink(data, shape) if k else data), start, done)
         data = level
-    multiscale = one.native["with_systems"] if version >= "0.6" else multiscale
+    multiscale = centred(one.native["with_systems"] if version >= "0.6" else multiscale)
     # The input's word on how its levels were made is no longer true.
     kept = {key: v for key, v in multiscale.items() if key not in ("version", "type", "metadata")}
     standard, _ = split_attributes(group)
@@ -107,9 +120,9 @@ def _level_path(one: Series, level: int) -> str:
     return f"{own[0]}_{level}" if shared else str(level)
 
 
-def _as_stored(one: Series) -> Series:
+def _as_stored(one: Series, version: str) -> Series:
     """Return the image in OME-Zarr's axis order, with a pyramid's metadata."""
-    if one.format == "ome-zarr" and not one.native.get("relabelled"):
+    if keeps_axes(one, version):
         return one
     letters = one.axes.replace("S", "C")
     if len(set(letters)) < len(letters) or "Y" not in letters:

@@ -23,7 +23,7 @@ from .ome_description import ome_description
 
 _CLASSIC_LIMIT = 2**32 - 2**27
 #: TIFFs whose maker's description only OME's can take up.
-_DESCRIBED = ("ome-tiff", "lsm", "metamorph", "micro-manager")
+_DESCRIBED = ("ome-tiff", "lsm", "metamorph", "micro-manager", "scanimage")
 _COLOUR_MAP_TAG = 320
 _RESOLUTION_TAGS = (282, 283, 296)
 
