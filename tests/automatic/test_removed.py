@@ -1,5 +1,7 @@
 """Each estimator is forced to be wrong. The specimen must survive, or the user be told."""
 
+from dataclasses import replace
+
 import cases
 import numpy as np
 import pytest
@@ -8,12 +10,18 @@ from scipy.ndimage import gaussian_filter
 
 import napari_fractional_tv as ftv
 from napari_fractional_tv.automatic import check, survey
-from napari_fractional_tv.defects import outliers
+from napari_fractional_tv.defects import outliers, table
 
 
 def force(monkeypatch, **answers):
-    for name, answer in answers.items():
-        monkeypatch.setattr(survey, name, lambda *_, answer=answer: answer)
+    """Make the survey find these settings for some kinds of defect."""
+    kinds = [
+        replace(kind, find=lambda *_, answer=answers[kind.name]: answer)
+        if kind.name in answers
+        else kind
+        for kind in table.KINDS
+    ]
+    monkeypatch.setattr(table, "KINDS", tuple(kinds))
 
 
 @pytest.fixture
@@ -34,7 +42,7 @@ WRONG_NOISE = {
 @pytest.mark.parametrize("by_sure", [True, False], ids=["both checks", "structure alone"])
 def test_wrong_noise_does_not_erase_the_specimen(name, by_sure, frame, monkeypatch, rms):
     image, truth = frame
-    force(monkeypatch, noise_of=WRONG_NOISE[name])
+    monkeypatch.setattr(survey, "noise_of", lambda _: WRONG_NOISE[name])
     if not by_sure:
         monkeypatch.setattr(check, "LEAST_ACCOUNTED", -np.inf)
     result = ftv.solve(image)
@@ -45,7 +53,7 @@ def test_wrong_noise_does_not_erase_the_specimen(name, by_sure, frame, monkeypat
 
 def test_a_pattern_that_was_not_found_is_given_back(frame, monkeypatch):
     (image, truth), pattern = frame, 5 * wave(5, 33)
-    force(monkeypatch, has_fragile_pattern=False)
+    force(monkeypatch, periodic=False)
     result = ftv.solve(image + pattern)
     assert not result.settings.choices[0].periodic
     assert contrast_kept(result.image, truth + pattern, pattern) > 0.8
@@ -54,15 +62,15 @@ def test_a_pattern_that_was_not_found_is_given_back(frame, monkeypatch):
 @pytest.mark.parametrize(
     ("answers", "pattern"),
     [
-        ({"find_ripple": 1 / 8}, 8 * np.cos(2 * np.pi * (X / 8 + Y / 20))),
-        ({"has_stripes": True}, 25.0 * (X % 16 == 0)),
-        ({"has_streaks": True}, 8 * wave(2.5, 88)),
+        ({"ripple": (0.0, 1 / 8)}, 8 * np.cos(2 * np.pi * (X / 8 + Y / 20))),
+        ({"columns": True, "rows": True}, 25.0 * (X % 16 == 0)),
+        ({"streaks": (True, True)}, 8 * wave(2.5, 88)),
     ],
     ids=["ripple", "stripes", "streaks"],
 )
 def test_a_grating_that_was_taken_for_a_defect_is_spared(answers, pattern, frame, monkeypatch):
     image, truth = frame
-    force(monkeypatch, has_fragile_pattern=False, **answers)
+    force(monkeypatch, periodic=False, **answers)
     result = ftv.solve(image + pattern)
     least = 0.6 if result.notes else 0.75
     assert contrast_kept(result.image, truth + pattern, pattern - pattern.mean()) > least
@@ -71,8 +79,8 @@ def test_a_grating_that_was_taken_for_a_defect_is_spared(answers, pattern, frame
 
 def test_spots_that_were_taken_for_outliers_are_spared(monkeypatch):
     image, truth, _ = cases.real_sharp_spots(cases.Draw())
-    monkeypatch.setattr(outliers, "_unphysical", lambda found, _: found.height > 0)
-    force(monkeypatch, outlier_limits=(5.0, 32.0, True))
+    monkeypatch.setattr(outliers, "too_sharp", lambda found, _: found.height > 0)
+    force(monkeypatch, outlier_limit=((5.0, 32.0), True))
     result = ftv.solve(image)
     assert "looks like a part of the specimen" in " ".join(result.notes) and result.repairs == ()
     assert contrast_kept(result.image, truth, truth - truth.min()) > 0.9
@@ -80,7 +88,7 @@ def test_spots_that_were_taken_for_outliers_are_spared(monkeypatch):
 
 def test_a_false_fixed_pattern_leaves_a_still_specimen(monkeypatch, rng):
     movie, truth = cases.camera(np.tile(60 * cases.cells(128) + 2, (8, 1, 1)), rng)
-    force(monkeypatch, fixed_deviation=20.0)
+    force(monkeypatch, fixed_pattern=20.0)
     result = ftv.solve(movie, axes="TYX")
     assert "fixed pattern" in result.repairs[0]
     assert contrast_kept(result.image[0], truth[0], truth[0] - gaussian_filter(truth[0], 3)) > 0.8

@@ -1,34 +1,44 @@
-"""What a sample holds besides specimen and noise, and its noise once that is out of the way."""
+"""What a sample holds besides specimen and noise, and its noise once that is out of the way.
+
+The survey measures the noise, walks the table of defects, and repairs the sample. It measures the
+noise again only if the repairs were large enough to have biased it.
+"""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from ..defects.fixed_pattern import fixed_deviation
+from ..defects.evidence import Evidence, Plane
 from ..defects.kinds import Defects, has_lines
+from ..defects.memo import NO_MEMO, Memo
 from ..defects.nodata import fill_gaps
-from ..defects.outliers import USUAL_LIMIT, outlier_limits
-from ..defects.periodic import has_fragile_pattern
-from ..defects.repairs import PERIODIC, Repairs, mend, take_patterns
-from ..defects.ripple import find_ripple
-from ..defects.streaks import has_streaks
-from ..defects.stripes import has_stripes
+from ..defects.outliers import OUTLIER_SIGMAS
+from ..defects.repairs import Repairs, level_of, mend, take_pattern, take_patterns
+from ..defects.table import PERIODIC, pixel_kinds, plane_kinds, stack_kinds
 from ..noise.estimate import measure_noise
-from ..noise.level import local_level
 from ..noise.model import NoiseModel, is_noisy
 from ..restore.model import Model
 from ..support.regions import Array
-from .removed import spare_patterns, spare_spots
+from .removed import spare_patterns, spare_pixels
 from .sampling import Sample, spread
 
-#: The pixels in which patterns are looked for, and that are mended at a time.
-_PIXELS = 300_000
-#: The most planes in which patterns are looked for.
-_PLANES = 5
-#: Outliers in this share of the pixels, or a pattern of this share of the noise, do not sway it.
-_FEW, _SLIGHT = 1e-4, 0.07
-#: The height of a pattern over its RMS.
-_CREST = 3.0
+#: A smaller plane shows no defects.
+_MIN_SIDE = 8
+#: Patterns are looked for in about so many pixels, and in a number of planes within these bounds.
+_PATTERN_PIXELS, _MIN_PLANES, _MAX_PLANES = 300_000, 3, 5
+#: So many pixels are mended at a time, which bounds the memory.
+_MEND_PIXELS = 300_000
+#: A pattern that all planes share shows only in a run of at least so many.
+_MIN_RUN = 3
+#: Outliers in this share of the pixels do not bias the measured noise.
+_HARMLESS_OUTLIER_SHARE = 1e-4
+#: Neither does a pattern with this part of the noise's deviation: it adds 0.5% to the variance.
+_HARMLESS_PATTERN_RATIO = 0.07
+#: One row in this many is enough to find the typical noise.
+_ROW_STEP = 8
+#: The height of a periodic pattern over its RMS. A sine has 1.4, and a lattice of spots has more.
+_CREST_FACTOR = 3.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +53,8 @@ class Survey:
     repairs: Repairs = field(default_factory=Repairs)
     #: Whether a repair took what looks like the specimen. `survey` then does without it.
     harmful: bool = False
+    #: The patterns of a sample that is one plane. With it, `take_patterns` measures none again.
+    memo: Memo = NO_MEMO
 
 
 def noise_of(sample: Sample) -> NoiseModel:
@@ -53,85 +65,151 @@ def noise_of(sample: Sample) -> NoiseModel:
 def survey(sample: Sample, given: NoiseModel | None = None) -> Survey:
     """Find and repair the defects. The noise is measured unless it is `given`."""
     noise = given or noise_of(sample)
-    if not is_noisy(noise) or min(sample.patches.shape[-2:]) < 8:
+    if not is_noisy(noise) or min(sample.patches.shape[-2:]) < _MIN_SIDE:
         return Survey(sample, noise, Defects())
+
     planes, gaps = _finite(sample.planes(), noise)
-    level = local_level(planes, noise) if noise.uneven else None
-    single, clumps, spotted = outlier_limits(planes, noise, level)
-    defects = Defects(outlier_limit=single, clump_limit=clumps)
-    few = spread(len(planes), int(np.clip(_PIXELS // planes[0].size, 3, _PLANES)))
-    planes, gaps = planes[few], None if gaps is None else gaps[few]
-    if spotted:
+    defects, has_bad_pixels = _find_bad_pixels(planes, noise)
+
+    chosen = _planes_for_patterns(planes)
+    planes = planes[chosen]
+    gaps = None if gaps is None else gaps[chosen]
+    if has_bad_pixels:
         mend(planes, noise, defects)
-    defects, periodic = _with_patterns(defects, planes, gaps, noise)
-    found = Survey(sample, noise, defects)
-    if spotted or periodic or has_lines(defects):
-        found, safe = repaired(sample, noise, defects, periodic)
-        if not given and _sways(found):
-            noise = noise_of(found.sample)
-        if (size := found.repairs.sizes.get(PERIODIC, 0)) and is_noisy(noise) and _sways(found):
-            # The pattern was taken for noise so far. An outlier must stand out above its crests.
-            crests = _CREST * size / (noise.typical(found.sample.planes(0)) or np.inf)
-            limit = max(defects.outlier_limit, round(USUAL_LIMIT + crests, 1))
-            defects = replace(defects, outlier_limit=limit)
-            found, safe = repaired(sample, noise, defects, periodic)
-        if found.harmful:  # beside a periodic pattern, that is only what was left of it
-            found = replace(repaired(sample, found.noise, safe, periodic)[0], harmful=not periodic)
-            noise = given or noise_of(found.sample)
-    if (rest := found.sample).slabs.shape[1] > 2:
-        fixed = fixed_deviation(rest.slabs, *rest.far_apart())
-        found = replace(found, defects=replace(found.defects, fixed_pattern=fixed))
+    memo = Memo()
+    settings = _find_patterns(Evidence(planes, noise, memo), gaps)
+    periodic = settings.pop(PERIODIC)
+    defects = replace(defects, **settings)
+
+    found = Survey(sample, noise, defects, periodic)
+    if has_bad_pixels or periodic or has_lines(defects):
+        found = _repair_safely(found, given, memo)
+    return _with_shared_patterns(found)
+
+
+def _find_bad_pixels(planes: Array, noise: NoiseModel) -> tuple[Defects, bool]:
+    """Return the limits for each kind of bad pixel, and whether any pixel may exceed them."""
+    level = level_of(planes, noise)
+    settings: dict[str, Any] = {}
+    has_bad_pixels = False
+    for kind in pixel_kinds():
+        limits, present = kind.find(planes, noise, level)
+        settings.update(zip(kind.limits, limits, strict=True))
+        has_bad_pixels |= present
+    return Defects(**settings), has_bad_pixels
+
+
+def _planes_for_patterns(planes: Array) -> list[int]:
+    wanted = np.clip(_PATTERN_PIXELS // planes[0].size, _MIN_PLANES, _MAX_PLANES)
+    return spread(len(planes), int(wanted))
+
+
+def _find_patterns(evidence: Evidence, gaps: Array | None) -> dict[str, Any]:
+    """Return the setting of each kind of pattern. Each is taken out before the next is sought."""
+    settings = {}
+    kinds = plane_kinds()
+    for kind in kinds:
+        setting = settings[kind.name] = kind.find(evidence)
+        if kind is not kinds[-1]:
+            for index, pixels in enumerate(evidence.planes):
+                plane = Plane(pixels, _gaps_of(gaps, index), memo=evidence.memo)
+                take_pattern(plane, kind, setting)
+    return settings
+
+
+def _repair_safely(raw: Survey, given: NoiseModel | None, memo: Memo) -> Survey:
+    """Repair the sample, without the repairs that do harm. Return it with its final noise."""
+    sample, noise, periodic = raw.sample, raw.noise, raw.periodic
+    found, safe = repaired(sample, noise, raw.defects, periodic, memo)
+    biased = _has_biased_the_noise(found)
+
+    if biased and PERIODIC in found.repairs.sizes:
+        # The pattern was taken for noise so far, so the outliers are judged anew.
+        noise = given or noise_of(found.sample)
+        if is_noisy(noise):
+            defects = _above_the_crests(found, noise)
+            found, safe = repaired(sample, noise, defects, periodic, memo)
+    elif biased and not found.harmful:
+        noise = given or noise_of(found.sample)
+
+    if found.harmful:
+        found, _ = repaired(sample, found.noise, safe, periodic, memo)
+        # Beside a periodic pattern, the repair took only what was left of that. It needs no note.
+        found = replace(found, harmful=not periodic)
+        noise = given or noise_of(found.sample)
     return replace(found, noise=noise)
 
 
-def _sways(found: Survey) -> bool:
-    """Tell whether what was repaired was enough to have swayed the noise that was measured."""
-    slight = _SLIGHT * found.noise.typical(found.sample.planes(0)[:, ::8])
-    many = found.repairs.replaced > _FEW * found.sample.patches.size
-    return many or max(found.repairs.sizes.values(), default=0) > slight
+def _has_biased_the_noise(found: Survey) -> bool:
+    """Tell whether what was repaired was enough to have biased the noise that was measured."""
+    if found.repairs.replaced > _HARMLESS_OUTLIER_SHARE * found.sample.patches.size:
+        return True
+    deviation = found.noise.typical(found.sample.planes(0)[:, ::_ROW_STEP])
+    largest = max(found.repairs.sizes.values(), default=0)
+    return largest > _HARMLESS_PATTERN_RATIO * deviation
 
 
-def _with_patterns(
-    defects: Defects, planes: Array, gaps: Array | None, noise: NoiseModel
-) -> tuple[Defects, bool]:
-    """Look for ripple, a periodic pattern, stripes and streaks, each in what those before left."""
+def _above_the_crests(found: Survey, noise: NoiseModel) -> Defects:
+    """Return the defects with a limit for outliers that a periodic pattern does not reach."""
+    deviation = noise.typical(found.sample.planes(0)) or np.inf
+    crests = _CREST_FACTOR * found.repairs.sizes[PERIODIC] / deviation
+    limit = max(found.defects.outlier_limit, round(OUTLIER_SIGMAS + crests, 1))
+    return replace(found.defects, outlier_limit=limit)
 
-    def take(found: Defects, periodic: bool = False) -> None:
-        for k, plane in enumerate(planes):
-            take_patterns(plane, found, periodic, None if gaps is None else gaps[k])
 
-    along_x = round(find_ripple(planes), 5)  # a slanted wave shows along both axes
-    ripple = (0.0 if along_x else round(find_ripple(planes.mT), 5), along_x)
-    take(Defects(ripple=ripple))
-    periodic = any(has_fragile_pattern(plane, noise.typical(plane[::8])) for plane in planes)
-    take(Defects(), periodic)
-    columns, rows = has_stripes(planes), has_stripes(planes.mT)
-    take(Defects(columns=columns, rows=rows))
-    streaks = (has_streaks(planes.mT), has_streaks(planes))
-    return replace(defects, ripple=ripple, columns=columns, rows=rows, streaks=streaks), periodic
+def _with_shared_patterns(found: Survey) -> Survey:
+    """Add the kinds of pattern that all planes of the repaired sample share."""
+    slabs = found.sample.slabs
+    if slabs.shape[1] < _MIN_RUN:
+        return found
+    first, second = found.sample.far_apart()
+    settings = {kind.name: kind.find(slabs, first, second) for kind in stack_kinds()}
+    return replace(found, defects=replace(found.defects, **settings))
 
 
 def repaired(
-    sample: Sample, noise: NoiseModel, defects: Defects, periodic: bool
+    sample: Sample, noise: NoiseModel, defects: Defects, periodic: bool, memo: Memo | None = None
 ) -> tuple[Survey, Defects]:
     """Take the defects and the periodic pattern out. Return those that do no harm, too."""
     raw = sample.patches.reshape(-1, *sample.patches.shape[-2:])
+    is_one_plane = len(raw) == 1
+    if memo is None:
+        memo = Memo(recording=is_one_plane)
     planes, gaps = _finite(raw, noise)
-    outliers = np.zeros(planes.shape, bool)
-    for start in range(0, len(planes), step := max(1, _PIXELS // planes[0].size)):
-        if (mended := mend(planes[start : start + step], noise, defects)[0]) is not None:
-            outliers[start : start + step] = mended
-    outliers &= np.isfinite(raw)
-    repairs, safe = Repairs(int(outliers.sum())), spare_spots(defects, raw, planes, outliers)
-    first: dict[str, Array] = {}
-    for k, plane in enumerate(planes if periodic or has_lines(defects) else ()):
-        patterns = take_patterns(plane, defects, periodic, None if gaps is None else gaps[k])
-        repairs, first = repairs + Repairs.of(patterns), first or patterns
-    safe = spare_patterns(safe, first)
+
+    replaced = _mend_in_batches(planes, noise, defects) & np.isfinite(raw)
+    repairs = Repairs(int(np.count_nonzero(replaced)))
+    safe = spare_pixels(defects, raw, planes, replaced)
+
+    first_patterns: dict[str, Array] = {}
+    if periodic or has_lines(defects):
+        for index, plane in enumerate(planes):
+            patterns = take_patterns(plane, defects, periodic, _gaps_of(gaps, index), memo=memo)
+            repairs += Repairs.of(patterns)
+            first_patterns = first_patterns or patterns
+    safe = spare_patterns(safe, first_patterns)
+
     if gaps is not None:
         planes[gaps] = np.nan
     rest = replace(sample, patches=planes.reshape(sample.patches.shape))
-    return Survey(rest, noise, defects, periodic, repairs, safe != defects), safe
+    kept_memo = memo.read_only() if is_one_plane else NO_MEMO
+    return Survey(rest, noise, defects, periodic, repairs, safe != defects, kept_memo), safe
+
+
+def _mend_in_batches(planes: Array, noise: NoiseModel, defects: Defects) -> Array:
+    """Replace the bad pixels in place, and return where they were."""
+    replaced = np.zeros(planes.shape, bool)
+    step = max(1, _MEND_PIXELS // planes[0].size)
+    for start in range(0, len(planes), step):
+        batch = slice(start, start + step)
+        mask, _ = mend(planes[batch], noise, defects)
+        if mask is not None:
+            replaced[batch] = mask
+    return replaced
+
+
+def _gaps_of(gaps: Array | None, index: int) -> Array | None:
+    return None if gaps is None else gaps[index]
 
 
 def _finite(planes: Array, noise: NoiseModel) -> tuple[Array, Array | None]:

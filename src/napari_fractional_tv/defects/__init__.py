@@ -1,1 +1,1 @@
-"""What is neither specimen nor noise: a file for each kind, to find it and to remove it."""
+"""What is neither specimen nor noise. Start with `table.py`, which lists the kinds of defect."""

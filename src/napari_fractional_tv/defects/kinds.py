@@ -1,10 +1,43 @@
 """The faults of a detector, as a choice stores them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 from ..support.checks import number, switch
 from ..support.words import quoted
-from .outliers import USUAL_LIMIT
+from .outliers import OUTLIER_SIGMAS
+from .table import PERIODIC, Kind, plane_kinds, ranked_kinds
+
+#: Below this limit, a part of the plain noise would be replaced.
+_MIN_LIMIT = 3
+#: The highest frequency that pixels can hold, in periods a pixel.
+_NYQUIST = 0.5
+
+
+def _limit(name: str, value: Any) -> float:
+    return number(name, value, _MIN_LIMIT)
+
+
+def _optional_limit(name: str, value: Any) -> float | None:
+    return None if value is None else _limit(name, value)
+
+
+def _deviation(name: str, value: Any) -> float:
+    return number(name, value, 0)
+
+
+def _pair(name: str, value: Any) -> tuple[Any, ...]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"{name} must be a pair, for Y and for X, not {quoted(value)}.")
+    return tuple(value)
+
+
+def _switches(name: str, value: Any) -> tuple[bool, ...]:
+    return tuple(switch(name, each) for each in _pair(name, value))
+
+
+def _frequencies(name: str, value: Any) -> tuple[float, ...]:
+    return tuple(number(name, each, 0, _NYQUIST) for each in _pair(name, value))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,44 +61,38 @@ class Defects:
         Like `outlier_limit`, for clumps of up to 2 x 2 pixels. With None they stay.
     """
 
-    outlier_limit: float = USUAL_LIMIT
-    columns: bool = False
-    rows: bool = False
-    streaks: tuple[bool, bool] = (False, False)
-    ripple: tuple[float, float] = (0.0, 0.0)
-    fixed_pattern: float = 0.0
-    clump_limit: float | None = None
+    outlier_limit: float = field(default=OUTLIER_SIGMAS, metadata={"check": _limit})
+    columns: bool = field(default=False, metadata={"check": switch})
+    rows: bool = field(default=False, metadata={"check": switch})
+    streaks: tuple[bool, bool] = field(default=(False, False), metadata={"check": _switches})
+    ripple: tuple[float, float] = field(default=(0.0, 0.0), metadata={"check": _frequencies})
+    fixed_pattern: float = field(default=0.0, metadata={"check": _deviation})
+    clump_limit: float | None = field(default=None, metadata={"check": _optional_limit})
 
     def __post_init__(self) -> None:
-        for name in ("streaks", "ripple"):
-            if not isinstance(pair := getattr(self, name), list | tuple) or len(pair) != 2:
-                raise ValueError(f"{name} must be a pair, for Y and for X, not {quoted(pair)}.")
-        vars(self).update(
-            outlier_limit=number("outlier_limit", self.outlier_limit, 3),
-            columns=switch("columns", self.columns),
-            rows=switch("rows", self.rows),
-            streaks=tuple(switch("streaks", along) for along in self.streaks),
-            ripple=tuple(number("ripple", f, 0, 0.5) for f in self.ripple),
-            fixed_pattern=number("fixed_pattern", self.fixed_pattern, 0),
-            clump_limit=None
-            if self.clump_limit is None
-            else number("clump_limit", self.clump_limit, 3),
-        )
+        for each in fields(self):
+            check = each.metadata["check"]
+            checked = check(each.name, getattr(self, each.name))
+            object.__setattr__(self, each.name, checked)
 
     def __str__(self) -> str:
-        kinds = {
-            "many outliers": self.outlier_limit < USUAL_LIMIT,
-            "column stripes": self.columns,
-            "row stripes": self.rows,
-            "streaks": any(self.streaks),
-            "ripple": any(self.ripple),
-            "a fixed pattern": self.fixed_pattern,
-        }
-        return ", ".join(name for name, found in kinds.items() if found)
+        labels = [kind.label for kind in ranked_kinds() if _has(self, kind)]
+        return ", ".join(labels)
+
+
+def setting_of(kind: Kind, defects: Defects, periodic: bool = False) -> Any:
+    """Return what was found for one kind. Whether a pattern is `periodic` is stored apart."""
+    if kind.name == PERIODIC:
+        return periodic
+    return getattr(defects, kind.name)
 
 
 def has_lines(defects: Defects | None) -> bool:
     """Tell whether there are patterns that must be measured on each plane."""
-    return defects is not None and any(
-        (defects.columns, defects.rows, *defects.streaks, *defects.ripple)
-    )
+    if defects is None:
+        return False
+    return any(_has(defects, kind) for kind in plane_kinds())
+
+
+def _has(defects: Defects, kind: Kind) -> bool:
+    return bool(kind.is_present(setting_of(kind, defects)))

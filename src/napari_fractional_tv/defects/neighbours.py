@@ -1,37 +1,83 @@
-"""The pixels around a few places in a batch of planes."""
+"""The pixels around a few places in a batch of planes, and the noise at those places."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
+from ..noise.model import NoiseModel
 from ..support.regions import Array
 
+#: An array of indices for each axis of a batch, as `numpy.nonzero` gives them.
+Places = tuple[Array, ...]
 
-def around(planes: Array, where: tuple[Array, ...], offsets: Array, square: bool = False) -> Array:
+#: The (Y, X) offsets of the pixels above, below, left and right.
+SIDES = np.array([[-1, 1, 0, 0], [0, 0, -1, 1]])
+#: The variance in darkness is taken to be at least that of so many photons. Otherwise a lone
+#: photon would stand out by any number of deviations.
+_MIN_PHOTONS = 0.3
+
+
+@cache
+def ring(radius: int) -> Array:
+    """Return the (Y, X) offsets of a square's outline. Their reverse order gives the opposites."""
+    side = 2 * radius + 1
+    offsets = np.indices((side, side)).reshape(2, -1) - radius
+    distances = np.abs(offsets).max(axis=0)
+    return offsets[:, distances == radius]
+
+
+def select(places: Places, which: Array) -> Places:
+    """Return some of the places, by a mask or by their numbers."""
+    return tuple(index[which] for index in places)
+
+
+def around(planes: Array, places: Places, offsets: Array, square: bool = False) -> Array:
     """Return a row of pixels for each place, at (Y, X) `offsets` that are mirrored at the borders.
 
     Around a `square` of 2 x 2 they are mirrored about its middle, so that they never land on it.
     """
-    *leading, y, x = where
+    *leading, y, x = places
     height, width = planes.shape[-2:]
-    rows, columns = (
-        _mirrored(n, tuple(steps.tolist()), square)[index]
-        for n, steps, index in zip((height, width), offsets, (y, x), strict=True)
-    )
-    rows += height * np.ravel_multi_index(leading, planes.shape[:-2])[:, None]
-    return planes.reshape(-1).take(rows * width + columns).astype(np.float64)
+    steps_y, steps_x = offsets.tolist()
+    rows = _destinations(height, tuple(steps_y), square)[y]
+    columns = _destinations(width, tuple(steps_x), square)[x]
+    plane_numbers = np.ravel_multi_index(leading, planes.shape[:-2])
+    rows += height * plane_numbers[:, None]
+    pixels = planes.reshape(-1).take(rows * width + columns)
+    return pixels.astype(np.float64)
 
 
 @lru_cache(maxsize=128)
-def _mirrored(n: int, steps: tuple[int, ...], square: bool) -> Array:
-    """Return where each of the steps leads from each of `n` pixels."""
-    index = np.arange(n)[:, None]
-    to = index + steps
-    to = np.where((to < 0) | (to >= n), index + 1 - steps, to) if square else to
-    return np.clip(n - 1 - np.abs(n - 1 - np.abs(to)), 0, n - 1)
+def _destinations(length: int, steps: tuple[int, ...], square: bool) -> Array:
+    """Return where each of the steps leads from each pixel of a line."""
+    starts = np.arange(length)[:, None]
+    ends = starts + steps
+    if square:
+        outside = (ends < 0) | (ends >= length)
+        ends = np.where(outside, starts + 1 - steps, ends)
+    last = length - 1
+    mirrored = last - np.abs(last - np.abs(ends))
+    return np.clip(mirrored, 0, last)
 
 
 def median(rows: Array) -> Array:
-    """NumPy's own median is slow on many short rows. These have an even length."""
-    ordered, half = np.sort(rows, axis=1), rows.shape[1] // 2
+    """Return the median of rows of an even length. NumPy's own is slow on many short rows."""
+    ordered = np.sort(rows, axis=1)
+    half = rows.shape[1] // 2
     return (ordered[:, half - 1] + ordered[:, half]) / 2
+
+
+def median_deviation(rows: Array, middle: Array) -> Array:
+    """Return the median absolute deviation (MAD) of each row from its `middle`."""
+    return median(np.abs(rows - middle[:, None]))
+
+
+def noise_deviation(noise: NoiseModel, intensities: Array) -> Array:
+    """Return the standard deviation of the noise, which is never 0 for photon noise."""
+    variance = noise.variance(np.maximum(intensities, noise.offset))
+    return np.sqrt(variance + _MIN_PHOTONS * noise.gain**2)
+
+
+def level_at(level: Array | None, places: Places) -> Array | float:
+    """Return the local factor of uneven noise. It is 1 without a `level`."""
+    return 1.0 if level is None else level[places]

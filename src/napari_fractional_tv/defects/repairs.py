@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -9,23 +10,12 @@ from ..noise.level import local_level
 from ..noise.model import NoiseModel
 from ..support.regions import Array
 from ..support.words import figure
-from .kinds import Defects
-from .outliers import mend_outliers
-from .periodic import periodic_part
-from .ripple import ripple_of
-from .streaks import streaks_of
-from .stripes import column_offsets
+from .evidence import Plane
+from .kinds import Defects, setting_of
+from .memo import NO_MEMO, Memo
+from .table import PERIODIC, PlaneKind, pixel_kinds, plane_kinds, ranked_kinds
 
-#: What is removed, by the field of `Defects` that asks for it. `PERIODIC` is the user's wish.
-PERIODIC = "periodic"
-NAMES = {
-    "columns": "column stripes",
-    "rows": "row stripes",
-    "streaks": "streaks along the scan lines",
-    "ripple": "a ripple whose phase jumps from line to line",
-    "fixed_pattern": "a fixed pattern",
-    PERIODIC: "a periodic pattern",
-}
+__all__ = ["PERIODIC", "Repairs", "level_of", "mend", "take_pattern", "take_patterns"]
 
 
 @dataclass(frozen=True)
@@ -37,65 +27,91 @@ class Repairs:
 
     @classmethod
     def of(cls, patterns: dict[str, Array]) -> "Repairs":
-        """Return the sizes of patterns by kind."""
-        sizes = {kind: np.sqrt(np.mean(p**2, dtype=np.float64)) for kind, p in patterns.items()}
-        return cls(0, {kind: float(size) for kind, size in sizes.items() if size > 0})
+        """Return the sizes of patterns, by the name of their kind."""
+        sizes = {}
+        for name, pattern in patterns.items():
+            mean_square = np.mean(pattern**2, dtype=np.float64)
+            if mean_square > 0:
+                sizes[name] = float(np.sqrt(mean_square))
+        return cls(0, sizes)
 
     def __add__(self, other: "Repairs") -> "Repairs":
-        both = self.sizes | {k: max(v, self.sizes.get(k, 0)) for k, v in other.sizes.items()}
-        return Repairs(self.replaced + other.replaced, both)
+        sizes = dict(self.sizes)
+        for name, size in other.sizes.items():
+            sizes[name] = max(size, sizes.get(name, 0))
+        return Repairs(self.replaced + other.replaced, sizes)
 
     def sentences(self, sampled: bool = False) -> Iterator[str]:
         """Yield one for each kind. `sampled` figures stand for pixels that were not all seen."""
-        if n := self.replaced:
-            count = f"about {figure(n, 2)}" if sampled and n > 1 else f"{n:,}"
-            yield f"Replaced {count} outlier pixel{'s' * (n > 1)} (hot, dead or hit by a ray)."
-        for kind, name in NAMES.items():
-            if size := self.sizes.get(kind):
-                yield f"Removed {name}, of about \N{PLUS-MINUS SIGN} {figure(size, 2)}."
+        if self.replaced:
+            causes = "; ".join(kind.description for kind in pixel_kinds())
+            yield f"Replaced {self._pixels_in_words(sampled)} ({causes})."
+        for kind in ranked_kinds():
+            if size := self.sizes.get(kind.name):
+                yield f"Removed {kind.description}, of about \N{PLUS-MINUS SIGN} {figure(size, 2)}."
+
+    def _pixels_in_words(self, sampled: bool) -> str:
+        if self.replaced == 1:
+            return "1 outlier pixel"
+        if sampled:
+            return f"about {figure(self.replaced, 2)} outlier pixels"
+        return f"{self.replaced:,} outlier pixels"
+
+
+def level_of(planes: Array, noise: NoiseModel) -> Array | None:
+    """Return the local factor on the deviation of the noise, or None if the noise is even."""
+    return local_level(planes, noise) if noise.uneven else None
 
 
 def mend(
     planes: Array, noise: NoiseModel, defects: Defects | None
 ) -> tuple[Array | None, Array | None]:
     """Replace outliers in finite planes, in place. Return where, and the level of uneven noise."""
-    level = local_level(planes, noise) if noise.uneven else None
+    level = level_of(planes, noise)
     if defects is None:
         return None, level
-    mended = mend_outliers(planes, noise, defects.outlier_limit, defects.clump_limit, level)
-    if level is not None and mended is not None:
-        level = local_level(planes, noise)
-    return mended, level
+    replaced = None
+    for kind in pixel_kinds():
+        limits = [getattr(defects, name) for name in kind.limits]
+        mask = kind.mend(planes, noise, level, *limits)
+        if mask is None:
+            continue
+        replaced = mask if replaced is None else replaced | mask
+        level = level_of(planes, noise)  # the bad pixels had raised it
+    return replaced, level
 
 
 def take_patterns(
-    plane: Array, defects: Defects, periodic: bool, gaps: Array | None = None, steady: bool = False
+    plane: Array,
+    defects: Defects,
+    periodic: bool,
+    gaps: Array | None = None,
+    steady: bool = False,
+    memo: Memo = NO_MEMO,
 ) -> dict[str, Array]:
     """Subtract the patterns of a plane without outliers, in place, and return them by kind.
 
-    Ripple goes first, for it can pass for a `periodic` pattern, of which only the `steady` part
-    may be wanted. Stripes go after, for a grating can pass for
-    them.
+    Of a `periodic` pattern, only the `steady` part may be wanted. What the `memo` holds for the
+    same pixels is not measured again.
     """
-    patterns: dict[str, Array] = {}
-
-    def take(kind: str, pattern: Array) -> None:
-        pattern = np.broadcast_to(pattern.astype(plane.dtype, copy=False), plane.shape)
-        patterns[kind] = patterns.get(kind, 0) + pattern
-        plane[...] -= pattern
-
-    if along_y := defects.ripple[0]:
-        take("ripple", ripple_of(plane.T[None], along_y)[0].T)
-    if along_x := defects.ripple[1]:
-        take("ripple", ripple_of(plane[None], along_x)[0])
-    if periodic and (pattern := periodic_part(plane, gaps, steady)) is not None:
-        take(PERIODIC, pattern)
-    if defects.columns:
-        take("columns", column_offsets(plane[None])[0])
-    if defects.rows:
-        take("rows", column_offsets(plane.T[None])[0].T)
-    if defects.streaks[0]:
-        take("streaks", streaks_of(plane.T[None])[0].T)
-    if defects.streaks[1]:
-        take("streaks", streaks_of(plane[None])[0])
+    remaining = Plane(plane, gaps, steady, memo)
+    patterns = {}
+    for kind in plane_kinds():
+        setting = setting_of(kind, defects, periodic)
+        pattern = take_pattern(remaining, kind, setting)
+        if pattern is not None:
+            patterns[kind.name] = pattern
     return patterns
+
+
+def take_pattern(plane: Plane, kind: PlaneKind, setting: Any) -> Array | None:
+    """Subtract one kind of pattern from a plane, in place. Return it, if there is one."""
+    if not kind.is_present(setting):
+        return None
+    measured = kind.measure(plane, setting)
+    if measured is None:
+        return None
+    pattern = np.empty(plane.pixels.shape, plane.pixels.dtype)
+    pattern[...] = measured
+    plane.pixels[...] -= pattern
+    return pattern

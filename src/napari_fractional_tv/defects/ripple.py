@@ -1,201 +1,185 @@
 """Ripple that a scanner or its cables pick up: one wave along the rows, as strong everywhere.
 
 Its phase jumps from row to row, which no specimen's does, so it makes a line in the spectrum.
-A steady wave makes a point, and is `periodic`.
+A steady wave makes a peak, and is `periodic`. `ripple_phase.py` holds the tests of the phase.
 """
 
 import numpy as np
-from scipy.fft import fft, ifft, rfft
+from scipy.fft import fft, ifft
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
-from scipy.special import ndtri
 
-from ..noise.filters import MEDIAN_SQUARE
 from ..support.regions import Array
-from .periodic import find_points
+from .evidence import Evidence, Plane
+from .ripple_phase import phase_jumps, scene_stays_in_place
+from .row_waves import amplitudes_around, amplitudes_at, centred, is_steady, refined, spectra
 
-#: How often noise may pass for jumps of the phase, in a wave that passes all other tests.
-FALSE_ALARM_RATE = 1e-2
-#: How often a true ripple may stay because a lattice seems to move with it.
-_SPARED_IN_LATTICES = 0.15
-#: The coherence from row to row of a phase that jumps by 0.85 radians RMS.
-_SMALL_JUMPS = 0.7
-#: A wave is steady if this part of its power is coherent.
-_STEADY = 0.8
-#: From one size of group to the next, the squared bend of a random walk doubles. That of a phase
-#: which optics have smoothed grows more than this.
-_SMOOTH = 6
+#: A smaller plane has too few rows or periods for the tests.
+_MIN_HEIGHT, _MIN_WIDTH = 32, 48
 #: A row must hold this many periods, or the wave cannot be told from shading.
-_PERIODS = 5
-#: The most peaks of the rows' spectrum that are tried. A lattice has some of its own.
-_TRIED = 4
-#: The frequencies beside the wave, in steps of one period a row, that show what else is there.
-_BESIDE = np.array([-4, -3, -2, 2, 3, 4])
+_MIN_PERIODS = 5
+#: The decimals to which a frequency is stored.
+_DECIMALS = 5
+
+#: The spectrum of the rows is measured on about so many pixels.
+_ENOUGH_PIXELS = 2**16
+#: A peak is compared with the median of so many frequencies around it.
+_BACKGROUND_FREQUENCIES = 11
+#: It must exceed that by the first ratio, plus the second over the root of the number of rows.
+_MIN_PEAK_RATIO, _CHANCE_RATIO = 1.5, 6
+#: The most peaks that are tried. A lattice has some of its own.
+_MAX_CANDIDATES = 4
+
+#: The wave's strength is compared among so many bands of rows, each cut into two to four parts.
+_BANDS = 4
+#: The part at this quantile must have this share of the median part's power.
+_WEAK_PART_QUANTILE, _MIN_WEAK_SHARE = 0.2, 0.5
+#: The power of a ripple may vary by this part of itself from row to row.
+_POWER_VARIATION = 0.25
+#: The limit for the reduced chi-squared of the rows' powers.
+_MAX_CHI_SQUARED = 2
+#: An overtone is what exceeds this many times the power beside it. It may have this part of the
+#: wave's power.
+_OVERTONE_BACKGROUND, _MAX_OVERTONE_SHARE = 1.3, 0.05
+
+#: A known ripple is measured on a plane with at least so many rows, and so many periods a row.
+_MIN_MEASURED_ROWS, _MIN_MEASURED_PERIODS = 8, 2
+#: Its frequency may have drifted by so many periods a row.
+_MAX_DRIFT = 0.3
+#: The Wiener gain is taken from powers that are averaged over so many frequencies along Y.
+_GAIN_FREQUENCIES = 3
+#: Keeps a division finite.
+_TINY = 1e-30
+
+
+def find(evidence: Evidence) -> tuple[float, float]:
+    """Return the frequencies of a ripple along Y and along X; 0 for none."""
+    along_x = round(find_ripple(evidence.planes), _DECIMALS)
+    if along_x:
+        return 0.0, along_x  # a slanted wave would show along Y too
+    return round(find_ripple(evidence.planes.mT), _DECIMALS), 0.0
+
+
+def measure(plane: Plane, frequencies: tuple[float, float]) -> Array:
+    """Return the ripple along those axes that have one."""
+    return plane.along_both_axes(_ripple_along_rows, frequencies)
+
+
+def is_grating(pattern: Array, frequencies: tuple[float, float]) -> bool:
+    """Tell whether what was removed as ripple is a steady wave."""
+    along_y, along_x = frequencies
+    if along_y and is_steady(pattern.T[None], along_y):
+        return True
+    return bool(along_x) and is_steady(pattern[None], along_x)
 
 
 def find_ripple(planes: Array) -> float:
-    """Return the frequency, in periods a pixel, of a ripple in finite planes; or 0."""
-    height, width = planes.shape[1:]
-    if height < 32 or width < 48:
+    """Return the frequency, in periods a pixel, of a ripple along the rows; or 0."""
+    _, height, width = planes.shape
+    if height < _MIN_HEIGHT or width < _MIN_WIDTH:
         return 0.0
-    rows = _centred(planes[:, :: max(1, planes.size // 2**16)].reshape(-1, width))
-    # Rows that a bright spot rules count little.
-    power = np.abs(_spectra(rows)) ** 2
-    power = np.mean(power / (power[:, _PERIODS:].mean(axis=1, keepdims=True) + 1e-30), axis=0)
-    standing = (power / (median_filter(power, 11, mode="mirror") + 1e-30))[_PERIODS:-2]
-    least = np.maximum(maximum_filter1d(standing, 3), 1.5 + 6 / np.sqrt(len(rows)))
-    if not len(peaks := np.flatnonzero(standing >= least)):
+    step = max(1, planes.size // _ENOUGH_PIXELS)
+    rows = centred(planes[:, ::step].reshape(-1, width))
+    candidates = _peak_periods(rows)
+    if not len(candidates):
         return 0.0
-    planes = _centred(planes)
-    for peak in peaks[np.argsort(-standing[peaks])[:_TRIED]]:
-        frequency = _refined(rows, (peak + _PERIODS) / width)
-        tests = (_even, _in_every_row, _phase_jumps, _apart_from_the_scene)
-        if not is_steady(planes, frequency) and all(test(planes, frequency) for test in tests):
+    planes = centred(planes)
+    for periods in candidates:
+        frequency = refined(rows, periods / width)
+        if _is_ripple(planes, frequency):
             return frequency
     return 0.0
 
 
-def ripple_of(planes: Array, frequency: float) -> Array:
-    """Return the ripple in finite planes ``(N, Y, X)``."""
-    width = planes.shape[-1]
-    if width * frequency < 2 or planes.shape[1] < 8:
-        return np.zeros_like(planes)
-    planes = _centred(planes)
-    frequency = _refined(planes.reshape(-1, width), frequency, reach=0.3)
-    own, others = _down_the_rows(planes, frequency)
-    seen = uniform_filter1d(np.abs(own) ** 2, 3, axis=1, mode="wrap")
-    others = uniform_filter1d(others, 3, axis=1, mode="wrap")
-    amplitudes = ifft(own * np.maximum(1 - others / (seen + 1e-30), 0), axis=1)
-    wave = np.exp(2j * np.pi * frequency * np.arange(width))
-    return 2 * (amplitudes[..., None] * wave).real.astype(planes.dtype)
+def _peak_periods(rows: Array) -> Array:
+    """Return the highest peaks in the spectrum of the rows, in periods a row."""
+    power = np.abs(spectra(rows)) ** 2
+    # Each row counts alike, so that the few with a bright spot do not rule the mean.
+    row_power = power[:, _MIN_PERIODS:].mean(axis=1, keepdims=True)
+    power = np.mean(power / (row_power + _TINY), axis=0)
+
+    background = median_filter(power, _BACKGROUND_FREQUENCIES, mode="mirror")
+    ratios = power / (background + _TINY)
+    ratios = ratios[_MIN_PERIODS:-2]  # at Nyquist's frequency, a wave has no phase
+    is_maximum = ratios >= maximum_filter1d(ratios, 3)
+    is_high = ratios >= _MIN_PEAK_RATIO + _CHANCE_RATIO / np.sqrt(len(rows))
+    peaks = np.flatnonzero(is_maximum & is_high)
+    highest = peaks[np.argsort(-ratios[peaks])]
+    return highest[:_MAX_CANDIDATES] + _MIN_PERIODS
 
 
-def _centred(rows: Array) -> Array:
-    return rows - rows.mean(axis=-1, keepdims=True)
-
-
-def _spectra(rows: Array) -> Array:
-    return rfft(rows * np.hanning(rows.shape[-1]).astype("f4"))
-
-
-def _amplitudes(rows: Array, frequencies: Array) -> Array:
-    """Return each row's complex amplitude at some frequencies, along a new last axis."""
-    width = rows.shape[-1]
-    waves = np.exp(-2j * np.pi * np.outer(np.arange(width), frequencies)) / width
-    return rows @ waves.real + 1j * (rows @ waves.imag)
-
-
-def _refined(rows: Array, frequency: float, reach: float = 0.8) -> float:
-    near = frequency + np.linspace(-reach, reach, 41) / rows.shape[-1]
-    return float(near[np.argmax(np.sum(np.abs(_amplitudes(rows, near)) ** 2, axis=0))])
-
-
-def _down_the_rows(planes: Array, frequency: float) -> tuple[Array, Array]:
-    """Return the transform along Y of the wave's amplitude, and the power beside the wave."""
-    frequencies = frequency + np.append(0, _BESIDE) / planes.shape[-1]
-    spectra = fft(_amplitudes(planes, frequencies), axis=1)
-    return spectra[..., 0], np.mean(np.abs(spectra[..., 1:]) ** 2, axis=-1)
-
-
-def _even(planes: Array, frequency: float) -> bool:
-    """Tell whether the wave is about as strong in every part of the planes."""
-    width = planes.shape[-1]
-    length = int(np.clip(_PERIODS / frequency, width // 4, width // 2))
-    parts = planes[:, : planes.shape[1] // 4 * 4, : width // length * length]
-    parts = _centred(parts.reshape(len(planes), 4, -1, width // length, length))
-    power = np.abs(_amplitudes(parts, frequency + np.array([0, -1, 1]) / length)) ** 2
-    power = power.mean(axis=(0, 2))
-    excess = power[..., 0] - np.sqrt(power[..., 1] * power[..., 2])
-    return bool(np.quantile(excess, 0.2) > 0.5 * np.median(excess) > 0)
-
-
-def _in_every_row(planes: Array, frequency: float) -> bool:
-    """Tell whether the wave is a plain sine of one height, as far as the rest lets that be seen."""
-    beside = np.append(0, _BESIDE) / planes.shape[-1]
-    own, second, third = (
-        np.abs(_amplitudes(planes, k * frequency + beside)).reshape(-1, len(beside)) ** 2
-        for k in (1, 2, 3)
+def _is_ripple(planes: Array, frequency: float) -> bool:
+    """Tell whether a wave has every mark of a ripple. Each rules out some kind of specimen."""
+    return (
+        not is_steady(planes, frequency)
+        and _fills_the_plane(planes, frequency)
+        and _has_one_height(planes, frequency)
+        and _is_pure_sine(planes, frequency)
+        and phase_jumps(planes, frequency)
+        and scene_stays_in_place(planes, frequency)
     )
-    rest = own[:, 1:].mean(axis=1)
-    wave = own[:, 0].mean() - rest.mean()
-    allowed = 2 * wave * rest + rest**2 + (0.25 * wave) ** 2
-    overtones = max(power[:, 0].mean() - 1.3 * power[:, 1:].mean() for power in (second, third))
-    return bool(np.mean((own[:, 0] - wave - rest) ** 2 / allowed) < 2 and overtones < 0.05 * wave)
 
 
-def is_steady(planes: Array, frequency: float) -> bool:
-    """Tell whether one plane wave holds most of the power at this frequency along the rows."""
-    amplitudes = _amplitudes(_centred(planes), frequency + np.append(0, _BESIDE) / planes.shape[-1])
-    power = np.mean(np.abs(amplitudes) ** 2, axis=(0, 1))
-    height = planes.shape[1]
-    coherent = np.max(np.abs(fft(amplitudes[..., 0], 4 * height) / height) ** 2, axis=1).mean()
-    return bool(coherent > _STEADY * (power[0] - power[1:].mean()))
+def _fills_the_plane(planes: Array, frequency: float) -> bool:
+    """Tell whether the wave is about as strong in every part. A specimen's ends with its cells."""
+    count, height, width = planes.shape
+    length = int(np.clip(_MIN_PERIODS / frequency, width // 4, width // 2))
+    across = width // length
+    parts = planes[:, : height // _BANDS * _BANDS, : across * length]
+    parts = centred(parts.reshape(count, _BANDS, -1, across, length))
+
+    frequencies = frequency + np.array([0, -1, 1]) / length
+    power = np.abs(amplitudes_at(parts, frequencies)) ** 2
+    wave, slower, faster = np.moveaxis(power.mean(axis=(0, 2)), -1, 0)
+    excess = wave - np.sqrt(slower * faster)
+    weak = np.quantile(excess, _WEAK_PART_QUANTILE)
+    return bool(weak > _MIN_WEAK_SHARE * np.median(excess) > 0)
 
 
-def _phase_jumps(planes: Array, frequency: float) -> bool:
-    """Tell whether the phase is rough from row to row, all down the planes.
-
-    The wave's steady advance is taken out. What is left must exceed the noise beside the wave in
-    most groups of rows, which a grain boundary does not; and grow with the groups' size like a
-    random walk, which the phase of a bent grating or of staggered striations outruns.
-    """
-    amplitudes = _amplitudes(planes, frequency + np.append(0, _BESIDE) / planes.shape[-1])
-    height, spectrum = planes.shape[1], np.abs(fft(amplitudes[..., 0])) ** 2
-    advance = np.argmax(uniform_filter1d(spectrum, 5, mode="wrap"), axis=1) / height
-    amplitudes *= np.exp(-2j * np.pi * np.outer(advance, np.arange(height)))[..., None]
-    excess, doubt = [], []
-    for rows in (1, 4, 8):
-        means = uniform_filter1d(amplitudes, rows, axis=1)
-        before, middle, after = means[:, : -2 * rows], means[:, rows:-rows], means[:, 2 * rows :]
-        bends = np.angle(before[..., 0] * after[..., 0] * np.conj(middle[..., 0]) ** 2)
-        own = np.median(bends**2) / MEDIAN_SQUARE
-        # Half of the noise lies across the wave's amplitude, and turns its phase.
-        noise = np.median(np.abs(before - 2 * middle + after)[..., 1:] ** 2) / np.log(2) / 2
-        noise = noise / np.median(np.abs(middle[..., 0]) ** 2) + 1e-300
-        excess.append(own - noise)
-        error = 2.33 * np.sqrt(rows / bends.size)  # of that median
-        doubt.append(noise * np.expm1(-ndtri(FALSE_ALARM_RATE) * error))
-    rough = np.greater(excess, doubt)
-    most = _SMOOTH * np.add(excess[:2], [doubt[0], doubt[1] * rough[0]])
-    return bool(rough.any() and np.all(excess[1:] < most))
+def _row_powers(planes: Array, frequency: float) -> tuple[Array, Array]:
+    """Return the power of each row at a frequency, and beside it."""
+    power = np.abs(amplitudes_around(planes, frequency)) ** 2
+    return power[..., 0].ravel(), power[..., 1:].mean(axis=-1).ravel()
 
 
-def _apart_from_the_scene(planes: Array, frequency: float) -> bool:
-    """Tell whether the rest of each row stays in place as the wave jumps.
-
-    In a scan with jitter it moves along. If a lattice has no wave that could show that, the wave
-    is taken for one of the lattice's own.
-    """
-    plane, width = planes[0], planes.shape[-1]
-    periods, own = np.arange(width // 2 + 1), frequency * width
-    # The wave leaks into the frequencies beside it and beside its overtones.
-    apart = np.abs(periods - own * np.rint(periods / own)) > 2.5
-    wave, spectra = _amplitudes(plane, np.array([frequency])), _spectra(plane)
-    score, if_shifted, coherence = _common_shift(wave, spectra[:, apart], periods[apart] / own)
-    points = find_points(plane) * width
-    lattice = np.abs(points[np.hypot(*points.T) > own / 3, 1]).round().astype(int)
-    lattice = lattice[np.abs(lattice - own) >= 2].clip(0, width // 2)
-    if not len(lattice):
-        return bool(score <= max(-ndtri(FALSE_ALARM_RATE), if_shifted / 3))
-    lattice = lattice[apart[lattice] & (lattice > own / 4)]
-    if not len(lattice) or score > -ndtri(_SPARED_IN_LATTICES):
-        return False
-    # Large jumps wrap around and escape the score, but would not leave the lattice steady.
-    steepest = lattice[np.argmax(np.linalg.norm(spectra[:, lattice], axis=0) * lattice)]
-    return coherence > _SMALL_JUMPS or is_steady(planes[:1], _refined(plane, steepest / width))
+def _has_one_height(planes: Array, frequency: float) -> bool:
+    """Tell whether the wave is as strong in every row, as far as the rest lets that be seen."""
+    power, background = _row_powers(planes, frequency)
+    wave = power.mean() - background.mean()
+    # The variance of the power of a sine in noise, and what a ripple may add to it.
+    variance = 2 * wave * background + background**2
+    variance += (_POWER_VARIATION * wave) ** 2
+    chi_squared = np.mean((power - wave - background) ** 2 / variance)
+    return bool(chi_squared < _MAX_CHI_SQUARED)
 
 
-def _common_shift(wave: Array, others: Array, ratios: Array) -> tuple[float, float, float]:
-    """Correlate the jumps of a wave's phase with those at `ratios` times its frequency.
+def _is_pure_sine(planes: Array, frequency: float) -> bool:
+    """Tell whether the wave lacks overtones. A row of spots or of walls has them."""
+    power, background = _row_powers(planes, frequency)
+    allowed = _MAX_OVERTONE_SHARE * (power.mean() - background.mean())
+    for multiple in (2, 3):
+        power, background = _row_powers(planes, multiple * frequency)
+        overtone = power.mean() - _OVERTONE_BACKGROUND * background.mean()
+        if not overtone < allowed:
+            return False
+    return True
 
-    Return the z-score, the score that a shift of whole rows would give, and the wave's coherence
-    from one row to the next.
-    """
-    waves = np.hstack([wave, others])
-    steps = waves[1:] * waves[:-1].conj() / (np.mean(np.abs(waves) ** 2, axis=0) + 1e-30)
-    jumps, coherence = (steps * steps.mean(axis=0).conj()).imag, np.abs(steps.mean(axis=0))
-    weights = ratios / (1.05 - coherence[1:])
-    products = jumps[:, 0] * (jumps[:, 1:] @ weights)
-    # A shift turns each phase in proportion to its frequency, and shows in the coherent power.
-    slope = ((coherence[1:] ** 2 - 1 / len(steps)) * ratios) @ weights
-    error = np.linalg.norm(products) + 1e-300
-    return products.sum() / error, slope * np.sum(jumps[:, 0] ** 2) / error, float(coherence[0])
+
+def _ripple_along_rows(plane: Array, frequency: float) -> Array:
+    """Return the ripple of a finite plane: its amplitudes, Wiener-filtered down the rows."""
+    height, width = plane.shape
+    if width * frequency < _MIN_MEASURED_PERIODS or height < _MIN_MEASURED_ROWS:
+        return np.zeros_like(plane)
+    rows = centred(plane)
+    frequency = refined(rows, frequency, _MAX_DRIFT)
+    transform = fft(amplitudes_around(rows, frequency), axis=0)
+    amplitudes = ifft(transform[:, 0] * _wiener_gain(transform))
+    wave = np.exp(2j * np.pi * frequency * np.arange(width))
+    return 2 * (amplitudes[:, None] * wave).real.astype(plane.dtype)
+
+
+def _wiener_gain(transform: Array) -> Array:
+    """Return the ripple's share at each frequency along Y. The specimen shows beside it too."""
+    power = np.abs(transform) ** 2
+    total = uniform_filter1d(power[:, 0], _GAIN_FREQUENCIES, mode="wrap")
+    background = uniform_filter1d(power[:, 1:].mean(axis=1), _GAIN_FREQUENCIES, mode="wrap")
+    return np.maximum(1 - background / (total + _TINY), 0)
