@@ -18,11 +18,12 @@ from cases import Draw
 from common import SIGMA, line, noisy_image, rms, run
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.automatic import check, directions, risk, search, start
+from napari_fractional_tv.automatic import check, directions, doubts, mix, search, start
 from napari_fractional_tv.defects import slow_offsets
 from napari_fractional_tv.engine.solvers import schedule
 from napari_fractional_tv.noise import curve, estimate, fit, mixture, spectrum, stabilise
-from napari_fractional_tv.restore import adaptive, wiener
+from napari_fractional_tv.restore import adaptive
+from napari_fractional_tv.restore.stages import wiener
 
 MODULES = [module for name, module in sys.modules.items() if name.startswith(ftv.__name__)]
 DRAWS = [Draw(k, light, 1, scene) for k, scene in enumerate(cases.SCENES) for light in (0.5, 4)]
@@ -93,7 +94,7 @@ def model():
 
 
 def walk():
-    vary([start, directions, search, risk], *quality("plain", "emccd", "upsampled_cubic"))
+    vary([start, directions, search, mix], *quality("plain", "emccd", "upsampled_cubic"))
 
 
 def stripes():
@@ -102,7 +103,7 @@ def stripes():
 
 def noise():
     vary(
-        [estimate, fit, mixture, curve, spectrum, check],
+        [estimate, fit, mixture, curve, spectrum, check, doubts],
         *quality("plain", "jpeg", "upsampled_cubic"),
     )
 

@@ -8,8 +8,7 @@ from cases import camera, cells
 from distributed import Client
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.execution import frame
-from napari_fractional_tv.execution import region as regions
+from napari_fractional_tv.execution import reach, tile_solver
 from napari_fractional_tv.pipeline import execute, lazy
 from napari_fractional_tv.support.work import finish
 
@@ -25,7 +24,7 @@ def movie(rng):
 
 @pytest.fixture
 def short_windows(monkeypatch):
-    monkeypatch.setattr(regions, "WINDOW", 24)
+    monkeypatch.setattr(reach, "WINDOW", 24)
     monkeypatch.setattr(lazy, "_MOST_WINDOWS", 1)
 
 
@@ -42,14 +41,14 @@ def test_any_part_has_the_same_pixels(keywords, movie, short_windows):
 
 
 def test_a_streamed_window_is_solved_once_unless_it_has_changed(movie, short_windows, monkeypatch):
-    solved, solve = [], frame.denoise_tile
+    solved, solve = [], tile_solver._denoised
 
     def counted(tile, *rest):
         solved.append(tuple(tile.origins[0]))
         return (yield from solve(tile, *rest))
 
     result = ftv.solve(da.from_array(movie[..., :40]), **TOGETHER)
-    monkeypatch.setattr(frame, "denoise_tile", counted)
+    monkeypatch.setattr(tile_solver, "_denoised", counted)
     blocks = [block.compute() for block in result.image.blocks]
     assert len(solved) == len(set(solved)) == len(blocks)
     last = (slice(60 - len(blocks[-1]), 60), slice(0, 24), slice(0, 40))

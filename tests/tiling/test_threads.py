@@ -36,11 +36,11 @@ def test_blas_is_limited_whichever_thread_calls():
 
 
 def test_workers_limits_the_threads(noisy, monkeypatch):
-    from napari_fractional_tv.restore.model import Model
+    from napari_fractional_tv.restore.encoding import Encoding
 
-    seen, decode = set(), Model.decode
+    seen, decode = set(), Encoding.decode
     monkeypatch.setattr(
-        Model, "decode", lambda *args: seen.add(threading.get_ident()) or decode(*args)
+        Encoding, "decode", lambda *args: seen.add(threading.get_ident()) or decode(*args)
     )
     ftv.denoise(np.tile(noisy, (2, 2)), workers=1)
     assert len(seen) == 1

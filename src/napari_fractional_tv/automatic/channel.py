@@ -5,20 +5,22 @@ from typing import Any
 
 import numpy as np
 
+from ..assembly import frame_model, guards_patterns, nodata_of
 from ..defects.periodic import has_fragile_pattern
 from ..defects.repairs import Repairs
 from ..inputs.settings import Choice, Settings
+from ..messages.notes import Note
 from ..noise.model import NoiseModel, is_noisy
-from ..restore.settle import automatic_model, nodata_of
 from ..support.regions import Array
 from ..support.work import Work
 from ..tiling.threads import quietly
 from . import check
+from .doubts import doubts_about
 from .fixed_pattern import fixed_pattern_of, without_pattern
 from .frames import has_fresh_noise, trial
 from .sampling import Sample, take_sample
 from .search import choose
-from .start import trial_risk
+from .start import WEIGHT, trial_risk
 from .survey import Survey, noise_of, repaired, survey
 
 
@@ -30,15 +32,53 @@ class Findings:
     choice: Choice | None = None
     #: For a numeric weight: see `rough_sigma`.
     roughness: float | None = None
+    #: Whether the automatic mode has nothing more to find out.
+    complete: bool = False
     fixed_pattern: Array | None = None
-    #: None until the choice has been checked on this image.
-    notes: tuple[str, ...] | None = None
     #: What the sample shows that a run will repair.
     repairs: Repairs = field(default_factory=Repairs)
+
+    #: The cautions that hold whatever the settings are. `pipeline.telling` adds those below.
+    notes: tuple[Note, ...] = ()
+    #: Whether there is a fixed pattern, but too few or too large planes to measure it.
+    fixed_pattern_unmeasured: bool = False
+    #: Of a stored choice: whether this image has other noise than it says, whether its repairs
+    #: take what looks like the specimen, and whether it would smooth a periodic pattern away.
+    choice_misfits: bool = False
+    repairs_harm: bool = False
+    pattern_unguarded: bool = False
+
     #: Whether time was wanted, and is not used because the frames share their noise.
-    stale: bool = False
-    #: Of a trial across frames: see `Denoised`.
+    frames_share_noise: bool = False
+    #: Of a trial across frames: see `Batch`.
     freedoms: Array | None = None
+
+
+def find(view: Any, sample: Sample, known: Findings, settings: Settings) -> Work[Findings]:
+    """Choose for a channel, or check a stored choice on it."""
+    if known.choice is None:
+        found, pattern = yield from examine(view, sample, known.noise, settings)
+        choice = yield from choose(found, view.size, alone(settings))
+    else:
+        choice = known.choice
+        found = quietly(_repaired_as_stored, sample, choice)
+        found, pattern = yield from _without_fixed_pattern(view, found, settings)
+        known = yield from _with_check_of_choice(known, found, choice, settings)
+
+    fallback = [Note(choice.fallback)] if choice.fallback else []
+    doubts = quietly(doubts_about, choice.noise, found.sample)
+    sampled_share = sample.patches.size / view.size
+    replaced = round(found.repairs.replaced / sampled_share)
+    return replace(
+        known,
+        noise=choice.noise,
+        choice=choice,
+        complete=True,
+        fixed_pattern=pattern,
+        repairs=replace(found.repairs, replaced=replaced),
+        notes=(*fallback, *doubts),
+        fixed_pattern_unmeasured=bool(found.defects.fixed_pattern) and pattern is None,
+    )
 
 
 def examine(
@@ -47,34 +87,10 @@ def examine(
     """Find the defects and the noise, unless that is `given`. Return a fixed pattern too."""
     found = quietly(survey, sample, given)
     yield 0.0
-    found, pattern = yield from _less_fixed_pattern(view, found, settings)
+    found, pattern = yield from _without_fixed_pattern(view, found, settings)
     if pattern is not None and given is None:
         found = replace(found, noise=quietly(noise_of, found.sample))
     return found, pattern
-
-
-def find(view: Any, sample: Sample, known: Findings, settings: Settings) -> Work[Findings]:
-    """Choose for a channel, or check a stored choice on it."""
-    notes = []
-    if (choice := known.choice) is None:
-        found, pattern = yield from examine(view, sample, known.noise, settings)
-        choice = yield from choose(found, view.size, alone(settings))
-    else:
-        assert choice.defects
-        found = Survey(sample, choice.noise, choice.defects)
-        if noisy := is_noisy(choice.noise):
-            found, _ = quietly(repaired, sample, choice.noise, choice.defects, choice.periodic)
-        found, pattern = yield from _less_fixed_pattern(view, found, settings)
-        if noisy and choice.weight and not choice.fallback:
-            notes += [check.MISFIT] * (yield from _misfits(found, choice, settings))
-        if noisy and choice.weight and quietly(_erases, found, choice, settings):
-            notes.append(check.ERASES)
-    if found.defects.fixed_pattern and pattern is None and settings.defects == "remove":
-        notes.append(check.PATTERN_STAYS)
-    notes += quietly(check.notes_on, choice, found.sample)
-    replaced = round(found.repairs.replaced * view.size / sample.patches.size)
-    repairs = replace(found.repairs, replaced=replaced)
-    return Findings(choice.noise, choice, known.roughness, pattern, (*notes,), repairs)
 
 
 def alone(settings: Settings) -> Settings:
@@ -87,42 +103,70 @@ def with_time(view: Any, found: Findings, settings: Settings, tried: bool) -> Wo
     choice = found.choice
     if settings.t_coupling != "auto" or view.shape[-4] == 1 or not (choice and choice.weight):
         return found
-    sample = (yield from take_sample(view, (True, False))).blanked(settings.nodata)
+    sample = yield from take_sample(view, coupled=(True, False))
+    sample = sample.blanked(settings.nodata)
     if not quietly(has_fresh_noise, sample, choice.noise):
-        return replace(found, stale=True)
+        return replace(found, frames_share_noise=True)
     choice = replace(choice, t_coupling=1.0, across_frames=True)
     freedoms = (yield from trial(sample, choice, settings)) if tried else None
     return replace(found, choice=choice, freedoms=freedoms)
 
 
-def _less_fixed_pattern(
+def _repaired_as_stored(sample: Sample, choice: Choice) -> Survey:
+    assert choice.defects
+    if not is_noisy(choice.noise):
+        return Survey(sample, choice.noise, choice.defects)
+    found, _ = repaired(sample, choice.noise, choice.defects, choice.periodic)
+    return found
+
+
+def _without_fixed_pattern(
     view: Any, found: Survey, settings: Settings
 ) -> Work[tuple[Survey, Array | None]]:
-    pattern = None
-    if deviation := found.defects.fixed_pattern:
-        nodata = nodata_of(settings, found.sample.padding)
-        pattern = yield from fixed_pattern_of(view, deviation, nodata, settings.workers)
-    if pattern is not None:
-        repairs = found.repairs + Repairs.of({"fixed_pattern": pattern})
-        found = replace(found, sample=without_pattern(found.sample, pattern), repairs=repairs)
-    return found, pattern
+    """Measure the fixed pattern, if the survey saw one, and take it out of the sample."""
+    if not found.defects.fixed_pattern:
+        return found, None
+    nodata = nodata_of(settings, found.sample.padding)
+    deviation = found.defects.fixed_pattern
+    pattern = yield from fixed_pattern_of(view, deviation, nodata, settings.workers)
+    if pattern is None:
+        return found, None
+    repairs = found.repairs + Repairs.of({"fixed_pattern": pattern})
+    return replace(found, sample=without_pattern(found.sample, pattern), repairs=repairs), pattern
 
 
-def _erases(found: Survey, choice: Choice, settings: Settings) -> bool:
-    """Tell whether a stored choice takes out structure that today's would spare."""
-    unguarded = not (choice.waves or choice.periodic or settings.periodic == "remove")
-    planes = np.nan_to_num(found.sample.planes()[:1]) if unguarded else ()
-    harmful = found.harmful and settings.defects == "remove"
-    return harmful or any(has_fragile_pattern(plane, 0.0) for plane in planes)
+def _with_check_of_choice(
+    known: Findings, found: Survey, choice: Choice, settings: Settings
+) -> Work[Findings]:
+    """Add how well a stored choice suits the image that was `found`."""
+    if not (is_noisy(choice.noise) and choice.weight):
+        return known
+    misfits = False
+    if not choice.fallback:  # a cautious choice has its own note
+        misfits = yield from _misfits(found, choice, settings)
+    unguarded = not guards_patterns(choice) and quietly(_has_pattern, found.sample)
+    return replace(
+        known, choice_misfits=misfits, repairs_harm=found.harmful, pattern_unguarded=unguarded
+    )
+
+
+def _has_pattern(sample: Sample) -> bool:
+    first_plane = np.nan_to_num(sample.planes()[0])
+    return has_fragile_pattern(first_plane, 0.0)
 
 
 def _misfits(found: Survey, choice: Choice, settings: Settings) -> Work[bool]:
     """Tell whether the noise of this image is far from that of a stored choice."""
-    shape = found.sample.volumes.shape[1:]
     # The check is of the noise model, so it uses a moderate setting whatever the choice's is.
-    moderate = replace(choice, weight=0.4, blur=0.0, z_blur=0.0, z_coupling=0.0, t_coupling=0.0)
-    moderate = replace(moderate, refine=(0.0, 0.0), blend=(0.0, 0.0, 0.0))
-    model = automatic_model(shape, moderate, Settings())
+    moderate = Choice(
+        noise=choice.noise,
+        weight=WEIGHT,
+        alpha=choice.alpha,
+        correction=choice.correction,
+        blur=0.0,
+    )
+    model = frame_model(found.sample.volumes.shape[1:], moderate, Settings())
     risk = quietly(trial_risk, found, [False, False], 1.0, 0)
-    estimate = yield from risk.assess(model, settings.workers)
-    return check.failure(estimate) is not None
+    solved = yield from risk.solve(model, settings.workers)
+    verdict = yield from risk.verdict(model, solved, settings.workers)
+    return check.failure(verdict) is not None

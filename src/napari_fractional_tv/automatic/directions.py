@@ -26,8 +26,14 @@ BLUR_RELIEF = 1.8
 FEW_PHOTONS = 1.0
 #: The estimate is noisy, so a step away from a predicted value must lower the risk by this part.
 PRICE = 0.01
+#: The order is the last to be searched, so nothing else has to make up for a wrong step.
+ORDER_PRICE = 0.005
 #: Along the blur, by this many times as much if the noise's spectrum had to be measured too.
 SPECTRUM_DOUBT = 3
+#: A picture has edges if its best blur is under this part of the best Gaussian's width.
+SHARP_SHARE = 0.42
+#: The steps along the coupling: at the lowest, the planes are not coupled at all.
+UNCOUPLED_STEP, HIGHEST_COUPLING_STEP = -3, 2
 
 
 @dataclass(frozen=True)
@@ -54,29 +60,34 @@ def open_lines(start: Start, settings: Settings) -> Iterator[Callable[[Choice], 
 
 def weights(best: Choice) -> Line:
     """Return the line along the weight."""
-    low, high = (log(limit / best.weight, WEIGHT_STEP) for limit in WEIGHTS)
+    lightest, heaviest = WEIGHTS
+    low = floor(log(lightest / best.weight, WEIGHT_STEP))
+    high = ceil(log(heaviest / best.weight, WEIGHT_STEP))
 
     def at(k: float) -> Choice:
         return replace(best, weight=best.weight * WEIGHT_STEP**k)
 
-    return Line(at, min(0, floor(low)), max(0, ceil(high)), price=0.0)
+    return Line(at, min(0, low), max(0, high), price=0.0)
 
 
 def _couplings(best: Choice) -> Line:
-    now, off = best.z_coupling, -3
+    """Return the line along the coupling. The weight gives way as more neighbours pull."""
 
     def at(k: float) -> Choice:
-        factor = COUPLING_STEP**k if k > off else 0.0
-        weight = best.weight * (1 + CROWDING * now) / (1 + CROWDING * now * factor)
+        factor = COUPLING_STEP**k if k > UNCOUPLED_STEP else 0.0
+        coupling = best.z_coupling * factor
+        weight = best.weight * (1 + CROWDING * best.z_coupling) / (1 + CROWDING * coupling)
         z_blur = best.z_blur * factor**0.5
-        return replace(best, z_coupling=now * factor, weight=weight, z_blur=z_blur)
+        return replace(best, z_coupling=coupling, weight=weight, z_blur=z_blur)
 
-    return Line(at, off, 2, PRICE)
+    return Line(at, UNCOUPLED_STEP, HIGHEST_COUPLING_STEP, PRICE)
 
 
-def _blurs(sparse: bool, best: Choice) -> Line:
+def _blurs(few_photons: bool, best: Choice) -> Line:
+    """Return the line along the blur. Among few photons it leads to wider blurs only."""
     price = PRICE * (1 if best.noise.spectrum is None else SPECTRUM_DOUBT)
-    here, blur = BLUR_SHARES.index(BLUR_SHARE), best.blur or 0.0
+    here = BLUR_SHARES.index(BLUR_SHARE)
+    blur = best.blur or 0.0
 
     def at(k: float) -> Choice:
         share = float(np.interp(here + k, range(len(BLUR_SHARES)), BLUR_SHARES))
@@ -84,7 +95,7 @@ def _blurs(sparse: bool, best: Choice) -> Line:
         scale = share / BLUR_SHARE
         return replace(best, blur=visible(scale * blur), z_blur=scale * best.z_blur, weight=weight)
 
-    return Line(at, 0 if sparse else -here, len(BLUR_SHARES) - 1 - here, price)
+    return Line(at, 0 if few_photons else -here, len(BLUR_SHARES) - 1 - here, price)
 
 
 def _orders(width: float, best: Choice) -> Line:
@@ -93,7 +104,14 @@ def _orders(width: float, best: Choice) -> Line:
     One that wants much is smooth, and may do better with higher ones. They win by sparing slow
     detail, which is just where a measured spectrum is least known.
     """
-    here, sharp = ALPHAS.index(ALPHA), (best.blur or 0) < 0.42 * width
-    highest = len(ALPHAS) - 1 - here if best.noise.spectrum is None else 0
-    low, high = (-here, 0) if sharp else (0, highest)
-    return Line(lambda k: replace(best, alpha=ALPHAS[here + round(k)]), low, high, PRICE / 2, False)
+    here = ALPHAS.index(ALPHA)
+    low = high = 0
+    if (best.blur or 0) < SHARP_SHARE * width:
+        low = -here
+    elif best.noise.spectrum is None:
+        high = len(ALPHAS) - 1 - here
+
+    def at(k: float) -> Choice:
+        return replace(best, alpha=ALPHAS[here + round(k)])
+
+    return Line(at, low, high, ORDER_PRICE, smooth=False)

@@ -18,7 +18,8 @@ from ..defects.repairs import Repairs, level_of, mend, take_pattern, take_patter
 from ..defects.table import PERIODIC, pixel_kinds, plane_kinds, stack_kinds
 from ..noise.estimate import measure_noise
 from ..noise.model import NoiseModel, is_noisy
-from ..restore.model import Model
+from ..noise.stabilise import stabiliser_of
+from ..restore.encoding import load
 from ..support.regions import Array
 from .removed import spare_patterns, spare_pixels
 from .sampling import Sample, spread
@@ -214,5 +215,5 @@ def _gaps_of(gaps: Array | None, index: int) -> Array | None:
 
 def _finite(planes: Array, noise: NoiseModel) -> tuple[Array, Array | None]:
     """Return a copy with its gaps filled, and where they were."""
-    planes = Model(couplings=(), alpha=1, weight=1, noise=noise).load(planes)
+    planes = load(planes, stabiliser_of(noise))
     return planes, fill_gaps(planes)

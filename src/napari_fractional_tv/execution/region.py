@@ -9,57 +9,63 @@ import numpy as np
 from ..engine.boundary import Lifting, lift
 from ..inputs.arrays import fit_to
 from ..noise.estimate import rough_sigma
+from ..noise.model import NoiseModel
+from ..restore.batch import IMAGE, batch_of
+from ..restore.encoding import Encoding
 from ..restore.model import Model
-from ..restore.reach import halos
-from ..restore.stages import repair
+from ..restore.stages.repairs import FillGaps, MarkNoData, Outliers, repaired
+from ..restore.stages.stabilise import Stabilise
+from ..restore.variation import TotalVariation
 from ..support.regions import Array, Region, overlap, relative, shape_of, whole
 from ..support.work import Work, in_turn, silently
-from ..tiling.grid import Tiling, tile, tile_evenly
+from ..tiling.grid import Tiling
 from ..tiling.patch import Patch
-from .frame import Frame
+from .reach import grid_of
 from .report import Report, summed
-from .sheets import patterns_on, sheets
+from .sheets import patterns_on
+from .tile_solver import Targets, TileSolver, region_of
 
 #: A region is put together in blocks of this many pixels, which bounds the buffers.
 _BLOCK_PIXELS = 2**23
-#: The most frames that are denoised together, and half the overlap of two such windows.
-WINDOW, WINDOW_HALO = 144, 8
-#: A window of volumes is shorter, to stay within this many pixels, but no shorter than this.
-_WINDOW_PIXELS, _SHORTEST = 2**21, 32
-_SHARED_WITH_BORDERS = ("alpha", "sigma", "derivative", "solver", "tol", "max_iter")
+#: An outlier on a border would streak across the lifting, and it shows only among its neighbours.
+#: So a border is repaired with this many pixels around it.
+_BORDER_MARGIN = 8
 
 
-def grid_of(shape: tuple[int, ...], model: Model) -> list[Tiling]:
-    """Return the tiles along each axis of a standard view."""
-    grid = tile(shape, halos(model))
-    if model.across_frames:
-        length = min(max(_WINDOW_PIXELS // prod(along.size for along in grid), _SHORTEST), WINDOW)
-        grid[-4] = tile_evenly(shape[-4], length, min(WINDOW_HALO, length // 8))
-    return grid
+def solve_tiles(
+    source: Patch, targets: Targets, shape: tuple[int, ...], model: Model, workers: int | None
+) -> Work[Report]:
+    """Fill each of the `targets` with the map of its name. `source` must hold what is `needed`."""
+    if model.idle:
+        return (yield from _copy(source, targets, model))
+    grid = grid_of(shape, model)
+    lifted = model.spatial.boundary == "dirichlet"
+
+    def fill(part: Region) -> Work[Report]:
+        liftings = []
+        if lifted:
+            for frame in frames(tuple(map(Tiling.reach, grid, part)), shape, model):
+                liftings.append((yield from lifting_of(source, frame, shape, model, workers)))
+        solver = TileSolver(source, shape, grid, model, liftings, workers)
+        jobs = [
+            solver.fill({name: Patch(target[block], block) for name, target in targets.items()})
+            for block in _blocks(part, grid, model.across_frames)
+        ]
+        return summed((yield from in_turn(jobs)))
+
+    region = region_of(targets)
+    parts = _parts_with_one_lifting(region, shape, model) if lifted else [region]
+    return summed((yield from in_turn([fill(part) for part in parts])))
 
 
-def reaches(shape: tuple[int, ...], model: Model) -> list[list[Tiling]]:
-    """Return for each axis the grids through which a result depends on the input, in turn."""
-    grids = [grid_of(shape, model), *[sheets(shape)] * bool(model.has_lines or model.periodic)]
-    whole_frame = [Tiling(n, [0], [0, n]) for n in shape]
-    return [
-        [whole_frame[axis]] if coupling and model.boundary == "dirichlet" else list(along)
-        for axis, (coupling, along) in enumerate(
-            zip(model.couplings, zip(*grids, strict=True), strict=True)
-        )
-    ]
-
-
-def needed_along(grids: Sequence[Tiling], part: slice) -> slice:
-    """Return the input along one axis on which the result on `part` depends."""
-    for grid in grids:
-        part = grid.reach(part)
-    return part
-
-
-def needed(shape: tuple[int, ...], region: Region, model: Model) -> Region:
-    """Return the input on which the result on `region` depends."""
-    return tuple(map(needed_along, reaches(shape, model), region))
+def solve_whole(view: Array, model: Model, workers: int | None) -> Work[tuple[Array, Report]]:
+    """Denoise a small standard view in memory, as a step of work that reports progress itself."""
+    region, result = whole(view.shape), np.empty_like(view)
+    targets = {IMAGE: Patch(result, region)}
+    report = yield from silently(
+        solve_tiles(Patch(view, region), targets, view.shape, model, workers)
+    )
+    return result, report
 
 
 def frames(region: Region, shape: tuple[int, ...], model: Model) -> list[Region]:
@@ -71,78 +77,86 @@ def frames(region: Region, shape: tuple[int, ...], model: Model) -> list[Region]
     return list(product(*parts))
 
 
+def _parts_with_one_lifting(region: Region, shape: tuple[int, ...], model: Model) -> list[Region]:
+    """Split a region into its frames. Across frames, a window needs the liftings of all of its."""
+    if not model.across_frames:
+        return [overlap(frame, region) for frame in frames(region, shape, model)]
+    first_time = (*region[:-4], slice(0, 1), *region[-3:])
+    movies = [(*frame[:-4], region[-4], *frame[-3:]) for frame in frames(first_time, shape, model)]
+    return [overlap(movie, region) for movie in movies]
+
+
 def lifting_of(
     source: Patch, frame: Region, shape: tuple[int, ...], model: Model, workers: int | None
 ) -> Work[Lifting]:
     """Return the boundary lifting of one frame, in the model's encoded values."""
     patterns = yield from patterns_on(source, frame, shape, model, workers)
+    outliers = model.stage(Outliers)
+    repairs_pixels = (outliers and outliers.defects) or model.stage(MarkNoData)
+    margin = _BORDER_MARGIN if repairs_pixels else 0
 
     def read(region: Region) -> Array:
-        # An outlier on a border would streak across the lifting. It shows only among neighbours.
-        margin = 8 * (model.defects is not None or model.nodata is not None)
-        around = (*region[:-2], *(slice(p.start - margin, p.stop + margin) for p in region[-2:]))
-        around = overlap(around, frame)
+        wider = (slice(part.start - margin, part.stop + margin) for part in region[-2:])
+        around = overlap((*region[:-2], *wider), frame)
+        batch = batch_of(source[around][None])
+        batch.maps = patterns.on([around])
         with np.errstate(all="ignore"):
-            ready = repair(source[around][None], model, *patterns.on([around]))
-            ready.intensities[False if ready.gaps is None else ready.gaps] = np.nan
-            return model.encode(ready.intensities[0][relative(region, around)]).astype(np.float64)
+            intensities = repaired(batch, model)
+            if batch.gaps is not None:
+                intensities[batch.gaps] = np.nan
+            own = intensities[0][relative(region, around)]
+            return model.encoding.encode(own).astype(np.float64)
 
     def smooth(remainder: Array, axes: Sequence[int]) -> Work[Array]:
-        uneven = model.noise is not None and model.noise.uneven and model.edge_weight is None
-        level = max(1.0, rough_sigma(remainder)) if uneven else 1.0
-        border = Model(
-            couplings=tuple(c if k in axes else 0.0 for k, c in enumerate(model.couplings)),
-            weight=model.border_weight * level,
-            boundary="zero",
-            **{name: getattr(model, name) for name in _SHARED_WITH_BORDERS},
-        )
-        out, region = np.empty_like(remainder), whole(remainder.shape)
-        job = solve_tiles(Patch(remainder, region), Patch(out, region), out.shape, border, workers)
-        yield from silently(job)
-        return out
+        border = _border_model(model, remainder, axes)
+        smoothed, _ = yield from solve_whole(remainder, border, workers)
+        return smoothed
 
-    return (yield from lift(read, frame, smooth, model.sigma))
+    return (yield from lift(read, frame, smooth, model.spatial.sigma))
 
 
-def solve_tiles(
-    source: Patch, target: Patch, shape: tuple[int, ...], model: Model, workers: int | None
-) -> Work[Report]:
-    """Fill `target` with the result. `source` must hold what `needed` names."""
-    if model.idle:
-        return (yield from _copy(source, target, model))
-    grid = grid_of(shape, model)
-
-    def fill(part: Region) -> Work[Report]:
-        liftings = []
-        if model.boundary == "dirichlet":
-            for frame in frames(tuple(map(Tiling.reach, grid, part)), shape, model):
-                liftings.append((yield from lifting_of(source, frame, shape, model, workers)))
-        job = Frame(source, shape, grid, model, liftings, workers)
-        blocks = _blocks(part, grid, model.across_frames)
-        return summed((yield from in_turn([job.fill(Patch(target[b], b)) for b in blocks])))
-
-    parts = [region := target.region]
-    if model.boundary == "dirichlet":  # each frame has a lifting, and a window needs all of its own
-        first = (*region[:-4], slice(0, 1), *region[-3:]) if model.across_frames else region
-        parts = frames(first, shape, model)
-        if model.across_frames:
-            parts = [(*part[:-4], region[-4], *part[-3:]) for part in parts]
-    return summed((yield from in_turn([fill(overlap(part, region)) for part in parts])))
+def _border_model(model: Model, remainder: Array, axes: Sequence[int]) -> Model:
+    """Return the paper's model for what is left of a border once its own ends are taken off."""
+    interior = model.spatial
+    weight = interior.border_weight
+    if model.encoding.noise.uneven and interior.edge_weight is None:
+        weight *= max(1.0, rough_sigma(remainder))
+    encoding = Encoding(NoiseModel(sigma=1.0), double=model.encoding.double)
+    solve = TotalVariation(
+        encoding=encoding,
+        couplings=tuple(c if k in axes else 0.0 for k, c in enumerate(interior.couplings)),
+        alpha=interior.alpha,
+        weight=weight,
+        sigma=interior.sigma,
+        derivative=interior.derivative,
+        boundary="zero",
+        solver=interior.solver,
+        tol=interior.tol,
+        max_iter=interior.max_iter,
+    )
+    return Model(encoding, solve, (FillGaps(), Stabilise(encoding)))
 
 
-def _copy(source: Patch, target: Patch, model: Model) -> Work[Report]:
-    given = source[target.region]
-    for index in np.ndindex(given.shape[:-2]):
-        plane = given[index]
-        if model.only_repairs:
-            plane = np.zeros_like(plane)
-        elif model.bounds is not None:
-            gaps = model.nodata.mask(plane) if model.nodata else None
-            data = np.isfinite(plane) & (True if gaps is None else ~gaps)
-            plane = np.where(data, np.clip(plane.astype("f8"), *model.bounds), plane)
-        target.array[index] = fit_to(plane, target.array.dtype)
-        yield 0.0
+def _copy(source: Patch, targets: Targets, model: Model) -> Work[Report]:
+    """Fill the targets for a model that is idle. All its maps but the image are empty."""
+    for name, target in targets.items():
+        given = source[target.region]
+        for index in np.ndindex(given.shape[:-2]):
+            plane = _clipped(given[index], model) if name == IMAGE else np.zeros_like(given[index])
+            target.array[index] = fit_to(plane, target.array.dtype)
+            yield 0.0
     return Report()
+
+
+def _clipped(plane: Array, model: Model) -> Array:
+    """Return a plane with those pixels that have data brought within the bounds."""
+    bounds, marks = model.spatial.bounds, model.stage(MarkNoData)
+    if bounds is None:
+        return plane
+    has_data = np.isfinite(plane)
+    if marks and (gaps := marks.rule.mask(plane)) is not None:
+        has_data &= ~gaps
+    return np.where(has_data, np.clip(plane.astype(np.float64), *bounds), plane)
 
 
 def _blocks(region: Region, grid: Sequence[Tiling], deep: bool) -> list[Region]:

@@ -16,7 +16,7 @@ class Report:
     converged: bool = True
     steps: Array = field(default_factory=lambda: np.zeros((0, 2)))
     repairs: Repairs = field(default_factory=Repairs)
-    #: As in `Denoised`.
+    #: As in `Batch`.
     freedoms: Array = field(default_factory=lambda: np.zeros(2))
 
     def add(self, other: "Report") -> None:
@@ -33,6 +33,16 @@ class Report:
         """Each iteration's step over what had been removed: the number that `tol` bounds."""
         change, removed = self.steps.T
         return np.sqrt(np.divide(change, removed, out=np.zeros_like(change), where=removed > 0))
+
+
+@dataclass(frozen=True)
+class Denoised:
+    """What is kept of a batch: the maps that are wanted, two of its masks, and its report."""
+
+    maps: dict[str, Array]
+    untouched: Array | None
+    outliers: Array | None
+    report: Report
 
 
 def summed(reports: Sequence[Report]) -> Report:

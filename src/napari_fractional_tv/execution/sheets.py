@@ -4,14 +4,16 @@ They show only on much more of a plane than a tile holds. So they are measured o
 grid depends on the plane's shape alone.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from ..defects.repairs import Repairs
+from ..defects.kinds import Defects
+from ..defects.repairs import PERIODIC, Repairs, take_patterns
+from ..restore.batch import OFFSETS, PERIODIC_PATTERN, batch_of
 from ..restore.model import Model
-from ..restore.stages import measure_patterns
+from ..restore.stages.repairs import Offsets, PeriodicPattern, repaired
 from ..support.regions import Array, Region, shape_of
 from ..support.work import Work
 from ..tiling.grid import Tiling, tile_axis
@@ -24,19 +26,17 @@ _SHEET, _HALO = 576, 32
 
 @dataclass(frozen=True)
 class Patterns:
-    """Each is None where the model has no such thing."""
+    """The maps that the batches of a region bring along, and the sizes of what is in them."""
 
-    offsets: Patch | None = None
-    periodic: Patch | None = None
-    repairs: Repairs = field(default_factory=Repairs)
+    maps: dict[str, Patch]
+    repairs: Repairs
 
-    def on(self, windows: list[Region]) -> tuple[Array | None, Array | None]:
-        """Return a batch of the offsets, and one of the periodic pattern."""
-        offsets, periodic = (
-            None if patch is None else np.stack([patch[window] for window in windows])
-            for patch in (self.offsets, self.periodic)
-        )
-        return offsets, periodic
+    def on(self, windows: list[Region]) -> dict[str, Array]:
+        """Return the maps for a batch of tiles."""
+        return {
+            name: np.stack([patch[window] for window in windows])
+            for name, patch in self.maps.items()
+        }
 
 
 def sheets(shape: tuple[int, ...]) -> list[Tiling]:
@@ -45,36 +45,80 @@ def sheets(shape: tuple[int, ...]) -> list[Tiling]:
     return planes + [tile_axis(n, _SHEET, _HALO) for n in shape[-2:]]
 
 
+def measured_maps(model: Model) -> list[str]:
+    """Return the names of the maps that must be measured on each plane."""
+    names = []
+    if (offsets := model.stage(Offsets)) and offsets.on_each_plane:
+        names.append(OFFSETS)
+    if model.stage(PeriodicPattern):
+        names.append(PERIODIC_PATTERN)
+    return names
+
+
 def patterns_on(
     source: Patch, region: Region, shape: tuple[int, ...], model: Model, workers: int | None
 ) -> Work[Patterns]:
     """Measure the patterns on `region`."""
-    fixed, grid = model.fixed_pattern, sheets(shape)
-    offsets, periodic = (
-        Patch(np.empty(shape_of(region), np.float32), region) if wanted else None
-        for wanted in (model.has_lines, model.periodic)
-    )
-    mosaics = [Mosaic(total, grid) if total else None for total in (offsets, periodic)]
+    names = measured_maps(model)
+    maps = {name: Patch(np.empty(shape_of(region), np.float32), region) for name in names}
+    repairs = Repairs()
+    if maps:
+        repairs = yield from _measure_sheets(source, maps, region, sheets(shape), model, workers)
 
-    def measure(index: tuple[int, ...]) -> Work[tuple[tuple[int, ...], Array, Repairs]]:
+    offsets = model.stage(Offsets)
+    if offsets and offsets.fixed_pattern is not None:
+        fixed = offsets.fixed_pattern[region[-2:]]
+        repairs += Repairs.of({"fixed_pattern": fixed})
+        if OFFSETS in maps:
+            maps[OFFSETS].array[...] += fixed
+        else:
+            maps[OFFSETS] = Patch(np.broadcast_to(fixed, shape_of(region)), region)
+    return Patterns(maps, repairs)
+
+
+def _measure_sheets(
+    source: Patch,
+    maps: dict[str, Patch],
+    region: Region,
+    grid: list[Tiling],
+    model: Model,
+    workers: int | None,
+) -> Work[Repairs]:
+    """Fill the maps with what each sheet shows, blended like tiles."""
+    mosaics = {name: Mosaic(total, grid) for name, total in maps.items()}
+
+    def measure(index: tuple[int, ...]) -> Work[tuple[tuple[int, ...], dict[str, Array], Repairs]]:
         yield 0.0
         window = tuple(map(Tiling.window, grid, index))
-        both, repairs = measure_patterns(source[window], window[-2:], model)
-        fade(both, grid, [index] * 2)
-        return index, both, repairs
+        pixels = source[window]
+        by_kind = _patterns_of(pixels, window[-2:], model)
+        found = {name: np.zeros(pixels.shape, np.float32) for name in maps}
+        for kind, pattern in by_kind.items():
+            found[PERIODIC_PATTERN if kind == PERIODIC else OFFSETS] += pattern
+        for pattern in found.values():
+            fade(pattern[None], grid, [index])
+        return index, found, Repairs.of(by_kind)
 
-    def take(made: tuple[tuple[int, ...], Array, Repairs]) -> Repairs:
-        for mosaic, pattern in zip(mosaics, made[1], strict=True):
-            if mosaic:
-                mosaic.add(made[0], pattern)
-        return made[2]
+    def take(made: tuple[tuple[int, ...], dict[str, Array], Repairs]) -> Repairs:
+        index, found, repairs = made
+        for name, pattern in found.items():
+            mosaics[name].add(index, pattern)
+        return repairs
 
-    indices = product(*map(Tiling.touching, grid, region)) if any(mosaics) else ()
-    repairs = sum((yield from in_parallel(map(measure, indices), workers, take=take)), Repairs())
-    if fixed is not None:
-        own = np.broadcast_to(fixed[region[-2:]], shape_of(region))
-        repairs += Repairs.of({"fixed_pattern": fixed[region[-2:]]})
-        if offsets:
-            offsets.array[...] += own
-        offsets = offsets or Patch(own, region)
-    return Patterns(offsets, periodic, repairs)
+    indices = product(*map(Tiling.touching, grid, region))
+    each = yield from in_parallel(map(measure, indices), workers, take=take)
+    return sum(each, Repairs())
+
+
+def _patterns_of(pixels: Array, place: Region, model: Model) -> dict[str, Array]:
+    """Return the patterns, by kind, on the part of a plane that lies at `place`."""
+    offsets, periodic = model.stage(Offsets), model.stage(PeriodicPattern)
+    assert offsets
+    batch = batch_of(pixels.reshape(1, *pixels.shape[-2:]))
+    if offsets.fixed_pattern is not None:
+        batch.maps[OFFSETS] = offsets.fixed_pattern[place]
+    (plane,) = repaired(batch, model)
+    gaps = None if batch.gaps is None else batch.gaps[0]
+    only_steady = periodic is not None and not periodic.put_back
+    defects = offsets.defects or Defects()
+    return take_patterns(plane, defects, periodic is not None, gaps, only_steady)

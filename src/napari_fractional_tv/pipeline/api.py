@@ -222,5 +222,5 @@ def lifting_work(image: Any, settings: Settings) -> Work[Array]:
             continue
         for frame in frames(region, view.shape, model):
             job = lifting_of(Patch(view, region), frame, view.shape, model, settings.workers)
-            target[frame] = model.decode((yield from job).at(frame))
+            target[frame] = model.encoding.decode((yield from job).at(frame))
     return out

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from ..assembly import is_applied_blindly
 from ..automatic.axes import kind_of_planes
 from ..automatic.channel import alone
 from ..automatic.sampling import Sample, take_sample
 from ..inputs.axes import Layout
 from ..inputs.settings import Settings
 from ..inputs.source import Source
+from ..messages.notes import Note
 from ..restore.model import Model
 from ..support.work import Work
 from ..tiling.threads import quietly
@@ -47,12 +49,7 @@ def settled_channels(source: Source, settings: Settings) -> Work[Channels]:
     """Split an image into channels. A guessed Z becomes T if it is still, and C if unrelated."""
     layout = source.layout
     channels = Channels(source.array, layout, settings)
-    first_release = settings.choices and not all(choice.defects for choice in settings.choices)
-    # A spacing for Z, Y and X alone says that there is a Z.
-    spaced = settings.spacing is not None and len(settings.spacing) < len(
-        layout.axes.replace("S", "")
-    )
-    if not _z_is_guessed(source, settings) or settings.weight != "auto" or first_release or spaced:
+    if not data_may_name_z(source, settings):
         return channels
     samples = []
     for k in range(min(len(channels.views), _WITNESSES)):
@@ -66,6 +63,17 @@ def settled_channels(source: Source, settings: Settings) -> Work[Channels]:
     return Channels(source.array, replace(layout, axes=axes), settings)
 
 
+def data_may_name_z(source: Source, settings: Settings) -> bool:
+    """Tell whether the data may overrule the guess that an axis is Z."""
+    if settings.weight != "auto" or not _z_is_guessed(source, settings):
+        return False
+    if any(map(is_applied_blindly, settings.choices or ())):
+        return False
+    # A spacing for Z, Y and X alone says that there is a Z.
+    axes = source.layout.axes.replace("S", "")
+    return settings.spacing is None or len(settings.spacing) >= len(axes)
+
+
 def _z_is_guessed(source: Source, settings: Settings) -> bool:
     """Whoever sets a coupling along Z has said that there is one."""
     return settings.z_coupling == "auto" and source.layout.axes.find("Z") in source.guessed
@@ -73,15 +81,12 @@ def _z_is_guessed(source: Source, settings: Settings) -> bool:
 
 def guess_note(
     source: Source, layout: Layout, settings: Settings, models: Sequence[Model]
-) -> list[str]:
+) -> list[Note]:
     """Return the note for a guessed axis that is mixed after all."""
     if not _z_is_guessed(source, settings) or not any(
         m.couplings[-3] and not m.idle for m in models
     ):
         return []
     axis, axes = layout.axes.index("Z"), layout.axes
-    return [
-        f"Axis {axis} has no label and was taken for depth, so its {layout.shape[axis]:,} planes "
-        "were mixed. If it is time, that blurs fast events: name the axes "
-        f"{axes.replace('Z', 'T')}. If it is depth, naming them {axes} ends this note."
-    ]
+    as_time = axes.replace("Z", "T")
+    return [Note("guessed_depth", axis=axis, planes=layout.shape[axis], axes=axes, as_time=as_time)]

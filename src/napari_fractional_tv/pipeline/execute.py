@@ -7,21 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from ..execution.region import grid_of, needed, solve_tiles
+from ..execution.reach import grid_of, halo_of, needed
+from ..execution.region import solve_tiles
 from ..execution.report import Report, summed
 from ..inputs.arrays import check_fits, is_lazy, output_dtype
 from ..inputs.settings import Settings
 from ..inputs.source import Source, check_image
+from ..messages.notes import Note, by_channel
 from ..noise.level import local_level
 from ..noise.model import NoiseModel
 from ..restore.model import Model
-from ..restore.reach import halo_of
-from ..restore.wiener import DEPTH
+from ..restore.stages.wiener import DEPTH
 from ..support.regions import Array, Region, relative, shape_of, whole
 from ..support.work import Work, in_turn, stage
 from ..tiling.patch import Patch
 from .plan import Plan, make_plan
-from .telling import applied, bought, by_channel
+from .telling import applied, temporal_gain
 
 #: The part of the progress bar that the automatic choices get.
 _PLANNING_SHARE = 0.3
@@ -115,12 +116,11 @@ def carry_out(
         made = map(applied, (one.repairs for one in each), models)
         repairs = by_channel([list(one.sentences()) for one in made])
         if all(model.across_frames for model in models):
-            plan = replace(plan, on_time=by_channel([[bought(one.freedoms)] for one in each]))
+            plan = replace(
+                plan, on_time=by_channel([[temporal_gain(one.freedoms)] for one in each])
+            )
     if not report.converged:
-        notes += (
-            f"The solver stopped at max_iter={plan.settings.max_iter} before it converged. "
-            "Raise max_iter or tol.",
-        )
+        notes += (Note("not_converged", max_iter=plan.settings.max_iter),)
     converged, replaced = (None, None) if lazy else (report.converged, report.repairs.replaced)
     noise, history = one_or_all(plan.noise), report.history
     figures = (len(history), converged, history)
@@ -197,7 +197,7 @@ def _channels(array: Any, plan: Plan, region: Region, out: Array) -> Iterator[Wo
         view, model = layout.view(array, channel), plan.models[channel]
         held = needed(view.shape, part, model)
         source = Patch(np.asarray(view[held]), held)
-        job = solve_tiles(source, target, view.shape, model, plan.settings.workers)
+        job = solve_tiles(source, {plan.output: target}, view.shape, model, plan.settings.workers)
         return channel, (yield from job)
 
     for channel, local in layout.channels_in(region):

@@ -10,7 +10,8 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from ..execution.region import grid_of, needed, needed_along, reaches, solve_tiles
+from ..execution.reach import grid_of, needed, needed_along, reaches
+from ..execution.region import solve_tiles
 from ..inputs.arrays import as_lazy, cast
 from ..restore.model import Model
 from ..support.regions import Array, Region, shape_of
@@ -53,7 +54,7 @@ def _cuts(tilings: list[Tiling], model: Model) -> list[list[int]]:
             inner = tiling.size * prod(c[1] for c in cuts)
             step = _SMALLEST_CHUNK // inner
             step = max(1, step if tiling.size == 1 else min(_WINDOW_PIXELS // inner, _MOST_WINDOWS))
-        elif model.boundary == "dirichlet":  # the lifting needs the whole frame
+        elif model.spatial.boundary == "dirichlet":  # the lifting needs the whole frame
             step = len(tiling.starts)
         else:
             side = _CHUNK_SIDE[deep] if axis >= len(tilings) - 2 else 1
@@ -87,7 +88,8 @@ def _channel(view: Any, model: Model, plan: Plan) -> Any:
         [needed_along(grids, part) for part in along]
         for along, grids in zip(parts, reaches(view.shape, model), strict=True)
     ]
-    block = _Block(view.shape, tuple(map(tuple, cuts)), model, plan.dtype, plan.settings.workers)
+    borders = tuple(map(tuple, cuts))
+    block = _Block(view.shape, borders, model, plan.output, plan.dtype, plan.settings.workers)
     return da.map_blocks(
         block.denoise,
         _overlapping(view, reads),
@@ -104,6 +106,7 @@ class _Block:
     shape: tuple[int, ...]
     cuts: tuple[tuple[int, ...], ...]
     model: Model
+    output: str
     dtype: np.dtype
     workers: int | None
 
@@ -114,7 +117,8 @@ class _Block:
         held = needed(self.shape, region, self.model)
         out = np.empty(shape_of(region), self.dtype)
         workers = self.workers or (1 if _on_cluster() else None)
-        finish(solve_tiles(Patch(block, held), Patch(out, region), self.shape, self.model, workers))
+        targets = {self.output: Patch(out, region)}
+        finish(solve_tiles(Patch(block, held), targets, self.shape, self.model, workers))
         return out
 
 

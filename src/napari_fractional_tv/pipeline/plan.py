@@ -6,20 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from ..assembly import automatic_model, is_applied_blindly, plain_model
 from ..automatic.channel import Findings, examine, find, with_time
 from ..automatic.survey import noise_of
 from ..inputs.arrays import output_dtype
 from ..inputs.axes import Layout
 from ..inputs.settings import Settings, overridden
 from ..inputs.source import Source
+from ..messages.notes import Note, by_channel
 from ..noise.estimate import rough_sigma
 from ..noise.model import NoiseModel
+from ..restore.batch import IMAGE, REPAIRS
 from ..restore.model import Model
-from ..restore.settle import automatic_model, plain_model
+from ..restore.repairs_map import repairs_of
 from ..support.work import Work, in_turn
 from ..tiling.threads import quietly, single_threaded_blas
-from .channels import Channels, guess_note, settled_channels
-from .telling import about_time, by_channel, expected_repairs, ignored
+from .channels import Channels, data_may_name_z, guess_note, settled_channels
+from .telling import about_time, cautions, expected_repairs, ignored
 
 #: The settings that leave all findings as they are.
 _AFTERWARDS = {"strength", "solver", "boundary", "edge_weight", "bounds", "spacing", "tol"}
@@ -36,14 +39,16 @@ class Plan:
     dtype: np.dtype
     #: By channel index, for all channels; opacity has an idle model.
     models: dict[tuple[int, ...], Model]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     #: As far as the sample shows them.
-    repairs: tuple[str, ...]
-    #: What ``t_coupling="auto"`` has bought, or why nothing.
-    on_time: tuple[str, ...]
+    repairs: tuple[Note, ...]
+    #: What ``t_coupling="auto"`` has gained, or why nothing.
+    on_time: tuple[Note, ...]
     #: What was asked, and what was found under it, for a later plan to reuse.
     question: tuple[Any, ...]
     findings: tuple[Findings, ...]
+    #: The name of the map that is computed.
+    output: str = IMAGE
 
     @property
     def noise(self) -> tuple[NoiseModel, ...]:
@@ -71,15 +76,15 @@ def make_plan(
         [_complete(channels, k, own, asked, with_noise) for k, own in enumerate(known)]
     )
     layout, shape = channels.layout, channels.views[0].shape
-    each = [replace(_model(shape, found, asked), history=with_noise) for found in findings]
-    idle = replace(each[0], weight=0.0, bounds=None)
+    each = [_model(shape, found, asked, with_noise) for found in findings]
+    idle = replace(each[0], solve=each[0].solve.switched_off())
     models = dict.fromkeys(layout.indices(), idle) | dict(zip(layout.channels(), each, strict=True))
     shared = _shared_values(each, shape, asked)
     if layout != source.layout and settings.z_coupling == "auto":
         shared["z_coupling"] = 0.0
     choices = tuple(found.choice for found in findings if found.choice)
     notes = (
-        *by_channel([found.notes or () for found in findings]),
+        *by_channel([cautions(found, settings) for found in findings]),
         *guess_note(source, layout, settings, each),
         *ignored(settings),
     )
@@ -92,18 +97,8 @@ def make_plan(
 
 def repairs_plan(plan: Plan) -> Plan:
     """Return a plan whose result is what the repairs of `plan` take out of each pixel."""
-    models = {
-        channel: replace(
-            model,
-            only_repairs=True,
-            bounds=None,
-            boundary="reflect",
-            keep_flux=False,
-            across_frames=False,
-        )
-        for channel, model in plan.models.items()
-    }
-    return replace(plan, models=models, dtype=np.dtype(np.float32))
+    models = {channel: repairs_of(model) for channel, model in plan.models.items()}
+    return replace(plan, models=models, output=REPAIRS, dtype=np.dtype(np.float32))
 
 
 def channel_noise(source: Source, settings: Settings) -> Work[tuple[NoiseModel, ...]]:
@@ -120,7 +115,8 @@ def channel_noise(source: Source, settings: Settings) -> Work[tuple[NoiseModel, 
 def _question(source: Source, settings: Settings) -> tuple[Any, ...]:
     """Return all that the findings depend on, besides the pixels."""
     asked = {name: value for name, value in settings.items() if name not in _AFTERWARDS}
-    return source.layout, source.guessed, asked | {"weight": settings.weight == "auto"}
+    asked["weight"] = settings.weight == "auto"
+    return source.layout, source.guessed, data_may_name_z(source, settings), asked
 
 
 def _given(settings: Settings, n: int) -> tuple[Findings, ...]:
@@ -135,8 +131,7 @@ def _given(settings: Settings, n: int) -> tuple[Findings, ...]:
             known.append(Findings(noise))
             continue
         choice = replace(overridden(choice, settings), noise=noise or choice.noise)
-        # A choice that looks for no defects is applied as it is, and nothing is read for it.
-        known.append(Findings(choice.noise, choice, notes=None if choice.defects else ()))
+        known.append(Findings(choice.noise, choice, complete=is_applied_blindly(choice)))
     return tuple(known)
 
 
@@ -157,7 +152,7 @@ def _complete(
 ) -> Work[Findings]:
     """Find out what is still needed of channel `k`."""
     if settings.weight == "auto":
-        if known.notes is not None:
+        if known.complete:
             return known
         sample = yield from channels.sample(k)
         with single_threaded_blas():  # once, and not for each of many small steps
@@ -173,12 +168,10 @@ def _complete(
     return replace(known, noise=quietly(noise_of, sample)) if lacks_noise else known
 
 
-def _model(shape: tuple[int, ...], found: Findings, settings: Settings) -> Model:
+def _model(shape: tuple[int, ...], found: Findings, settings: Settings, history: bool) -> Model:
     if found.choice is None:
-        return plain_model(shape, found.roughness or 0.0, settings)
-    return replace(
-        automatic_model(shape, found.choice, settings), fixed_pattern=found.fixed_pattern
-    )
+        return plain_model(shape, found.roughness or 0.0, settings, history)
+    return automatic_model(shape, found.choice, settings, found.fixed_pattern, history)
 
 
 def _shared_values(
@@ -186,8 +179,8 @@ def _shared_values(
 ) -> dict[str, Any]:
     """Return the open settings on which all channels have come to agree."""
     shared: dict[str, Any] = {}
-    if len({model.alpha for model in models}) == 1:
-        shared["alpha"] = models[0].alpha
+    if len({model.spatial.alpha for model in models}) == 1:
+        shared["alpha"] = models[0].spatial.alpha
     for name, axis in (("t_coupling", -4), ("z_coupling", -3)):
         own = {m.couplings[axis] or float(axis == -4 and m.across_frames) for m in models}
         if settings[name] == "auto" and shape[axis] > 1 and len(own) == 1:

@@ -14,8 +14,9 @@ from ...noise.filters import gaussian_response, grain
 from ...noise.model import noise_probe
 from ...support.regions import Array
 from ...support.work import Work
-from ..model import MIRRORED, Model
-from ..wiener import USUAL, refinement
+from ..adaptive import AdaptiveVariation
+from ..batch import batch_of
+from ..stages.wiener import Wiener
 from .estimates import PROBE_STEP, best_shares
 from .spectrum import noise_at
 
@@ -59,14 +60,15 @@ def components(
     return np.hstack([level, courses]), images, changes
 
 
-def denoised_image(image: Array, level: Array, model: Model, search: bool) -> Work[Array]:
+def denoised_image(
+    image: Array, level: Array, model: AdaptiveVariation, strength: float, search: bool
+) -> Work[Array]:
     """Denoise a component's image ``(Z, Y, X)``, whose noise has a deviation of `level`.
 
     It shows finer detail than a frame, and its noise is all but Gaussian, so the frames' choice
     does not suit it. Its blur follows from its spectrum, and a `search` mixes in other blurs.
     """
-    noise = model.noise
-    assert noise
+    noise = model.encoding.noise
     image, level = image[None, None], level[None, None]
     fill_gaps(image)
     power = np.square(dctn(image - image.mean(), axes=(-2, -1), norm="ortho")).mean(axis=(0, 1, 2))
@@ -78,17 +80,19 @@ def denoised_image(image: Array, level: Array, model: Model, search: bool) -> Wo
         floor = float(np.clip(typical - colour[-8:, -8:].mean(), 0, floor))
     level = np.sqrt(level**2 + floor * variance)
     width = _best_width(power / (1 + floor), colour)
-    probe = level * noise_probe(image.shape, noise) / np.float32(model.amplitude)
+    probe = level * noise_probe(image.shape, noise) / np.float32(model.encoding.amplitude)
     batch = np.concatenate([image, image + PROBE_STEP * probe]) if search else image
-    level, origins = np.broadcast_to(level, batch.shape), np.zeros((len(batch), 4), int)
+    level = np.broadcast_to(level, batch.shape)
     plain, results = replace(model, couplings=model.couplings[-4:], alpha=ALPHA, bounds=None), []
     for share, weight in TRIED[: None if search else 1]:
         blur = round(share * width, 1)
         blurs = (0.0, model.blurs[-3] * min(1, blur / (model.blur or 1)), blur, blur)
-        weight *= model.strength / (1 + model.couplings[-3])
+        weight *= strength / (1 + model.couplings[-3])
         own = replace(plain, weight=weight, blurs=blurs)
-        pilot = (yield from own.minimise(batch, MIRRORED, 0, level)).image
-        results.append(pilot + refinement(batch, pilot, noise, blur, origins, level, [USUAL])[0])
+        solved = replace(batch_of(batch), values=batch, level=level)
+        yield from own(solved)
+        Wiener(noise, blur).after(solved)
+        results.append(solved.estimate)
     if not search:
         return results[0][0, 0]
     removed = [((image - both[0]) / level[0])[0, 0] for both in results]

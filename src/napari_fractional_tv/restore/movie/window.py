@@ -8,7 +8,7 @@ from ...noise.filters import smooth
 from ...noise.model import NoiseModel
 from ...support.regions import Array
 from ...support.work import Runner, Work, at_once
-from ..model import Model
+from ..adaptive import AdaptiveVariation
 from .estimates import Estimate, best_shares, trust
 from .events import event_share
 from .freedom import freedom_of
@@ -59,13 +59,14 @@ class _Plane:
     parts: Array
 
 
-def denoise_window(frames: Frames, model: Model, run: Runner) -> Work[tuple[Array, Array]]:
+def denoise_window(
+    frames: Frames, spatial: AdaptiveVariation, strength: float, run: Runner
+) -> Work[tuple[Array, Array]]:
     """Return what to add to `frames.alone`, and the degrees of freedom before and after.
 
     The arrays of `frames` are used up.
     """
-    assert model.noise
-    _raise_variance(frames, model)
+    _raise_variance(frames, spatial.encoding.amplitude, strength)
     canvas, length = canvas_for(frames.alone), len(frames.noisy)
     noisy, alone, variance = map(canvas.place, (frames.noisy, frames.alone, frames.variance))
     gaps = variance == 0
@@ -81,7 +82,7 @@ def denoise_window(frames: Frames, model: Model, run: Runner) -> Work[tuple[Arra
         unit * np.sqrt(np.tensordot(np.square(courses.T), variance, 1) + 1e-3) * (length / count)
     )
     jobs = [
-        denoised_image(images[k], levels[k], model, k < min(length // _SEARCH_EVERY, 2))
+        denoised_image(images[k], levels[k], spatial, strength, k < min(length // _SEARCH_EVERY, 2))
         for k in range(len(images))
     ]
     shared = np.tensordot(courses, np.stack((yield from run(jobs))), 1)
@@ -96,12 +97,12 @@ def denoise_window(frames: Frames, model: Model, run: Runner) -> Work[tuple[Arra
         plane = _Plane(
             changes[:, z], variance[:, z], alone[:, z], shared[:, z], freedoms[:, z], parts
         )
-        left += yield from _mix(plane, model.noise, model.blur, run)
-    alone *= unit * min(model.strength, 1)
+        left += yield from _mix(plane, spatial.encoding.noise, spatial.blur, run)
+    alone *= unit * min(strength, 1)
     return canvas.take(alone), np.array([freedom.sum(), left])
 
 
-def _raise_variance(frames: Frames, model: Model) -> None:
+def _raise_variance(frames: Frames, amplitude: float, strength: float) -> None:
     """Raise the variance in any frame, and at any place, where more than it was removed.
 
     Noise that is underrated passes for something that repeats, while overrating it costs little.
@@ -117,11 +118,11 @@ def _raise_variance(frames: Frames, model: Model) -> None:
     removed *= (
         count
         / np.maximum(count - 1, 1)
-        / np.clip(model.amplitude**-2 - followed, 0.5 * model.amplitude**-2, None)
+        / np.clip(amplitude**-2 - followed, 0.5 * amplitude**-2, None)
     )
     for axis, widths in (((1, 2, 3), ()), (0, (_LEVEL_WIDTH,) * 2)):
         shown, modelled = (smooth(a.sum(axis, keepdims=True), widths) for a in (removed, variance))
-        factor = np.maximum(shown / (modelled + 1e-12), 1) * max(model.strength, 1) ** 0.25
+        factor = np.maximum(shown / (modelled + 1e-12), 1) * max(strength, 1) ** 0.25
         variance *= factor
         frames.covariance[...] *= np.broadcast_to(factor, variance.shape)[probed]
 

@@ -1,4 +1,4 @@
-"""All that only the first release's stored choices need. They are those without a `blur`."""
+"""The encoding and the solve of version 1 choices. They are those without a `blur`."""
 
 from functools import cached_property
 from math import sqrt
@@ -6,9 +6,16 @@ from math import sqrt
 import numpy as np
 
 from ..noise.stabilise import Stabiliser
+from ..restore.adaptive import (
+    PLAIN_WEIGHT_FACTOR,
+    Adaptation,
+    AdaptiveVariation,
+    adaptation,
+    planarity,
+    resolutions,
+)
+from ..restore.encoding import Encoding
 from ..support.regions import Array
-from .adaptive import Adaptation, adaptation, planarity, resolutions
-from .model import Model
 
 
 class _RootStabiliser(Stabiliser):
@@ -24,18 +31,22 @@ class _RootStabiliser(Stabiliser):
         return np.ones_like(values)
 
 
-class FirstReleaseModel(Model):
-    """Its weight map is the smoother, the higher the order."""
+class FirstReleaseEncoding(Encoding):
+    """A generalised Anscombe transform without a straight part."""
 
     @cached_property
     def stabiliser(self) -> Stabiliser:
-        if self.noise and not self.noise.curve:
-            return _RootStabiliser(self.noise, self.correction)
-        return super().stabiliser
+        if self.noise.curve:
+            return super().stabiliser
+        return _RootStabiliser(self.noise, self.correction)
+
+
+class FirstReleaseVariation(AdaptiveVariation):
+    """Its weight map is the smoother, the higher the order."""
 
     @property
-    def _border_factor(self) -> float:
-        return 1.0
+    def plain_weight(self) -> float:
+        return self.weight * PLAIN_WEIGHT_FACTOR
 
     def _filters(self, shape: tuple[int, ...], dtype: np.dtype) -> Adaptation:
         shares, planar = resolutions(self.couplings), planarity(self.couplings)
@@ -43,4 +54,5 @@ class FirstReleaseModel(Model):
             tuple(float(np.interp(self.alpha, (1.0, 1.25), widths) * s**0.5) for s in shares)
             for widths in ((0.65, 1.1), (1.0 * planar, 3.0 * planar))
         )
-        return adaptation(shape, self.couplings, self.noise, dtype, (), pilot, spread, 0.1)
+        noise = self.encoding.noise
+        return adaptation(shape, self.couplings, noise, dtype, (), pilot, spread, 0.1)

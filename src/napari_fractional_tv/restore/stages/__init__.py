@@ -1,0 +1,1 @@
+"""The stages around the solve. `assembly.py` puts them in order."""
