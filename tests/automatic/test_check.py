@@ -17,7 +17,7 @@ def grain(rng, width):
 DOUBTFUL = {
     "An even grain of about ± ": lambda rng: grain(rng, 2) + 0.05 * rng.normal(size=(192, 192)),
     "An even grain was taken": lambda rng: 100 * cases.cells(192) + 10 * grain(rng, 1.5),
-    "If it is the specimen's own texture": lambda rng: grain(rng, 0.8),
+    "If the grain is the specimen's own texture": lambda rng: grain(rng, 0.8),
     "detail down to single pixels": lambda rng: ftv.add_noise(data.grass()[:256, :256], 5, seed=0),
 }
 

@@ -98,4 +98,5 @@ def test_an_earlier_releases_choice_that_erases_a_lattice_says_so(frame):
     noise = ftv.NoiseModel(sigma=3, gain=2, offset=100)
     choice = ftv.Choice(noise=noise, weight=0.4, alpha=1.15, blur=1, defects=ftv.Defects())
     assert ftv.solve(frame[0], choices=choice).notes == ()
-    assert check.ERASES in ftv.solve(frame[0] + 3 * wave(4, 20), choices=choice).notes
+    notes = ftv.solve(frame[0] + 3 * wave(4, 20), choices=choice).notes
+    assert "stored_erases" in [note.code for note in notes]

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -52,6 +54,40 @@ def test_a_later_plan_reuses_what_still_holds(noisy):
         later = plan_of(noisy, settings := ftv.Settings(**changes), first)
         assert (later.findings[0] is first.findings[0]) == reused
         assert later.settings == plan_of(noisy, settings).settings
+
+
+def test_a_reused_plan_gives_the_notes_of_a_fresh_one(root, rng):
+    stored = ftv.load_settings(root / "tests" / "release" / "version-2" / "columns.json")
+    noise = stored.choices[0].noise
+    deviation = noise.typical(noise.offset + 50)
+    grating = (
+        noise.offset
+        + 50
+        + 3 * deviation * np.sin(np.add.outer(0.7 * np.arange(128), np.arange(128)))
+    )
+    image = grating + deviation * rng.standard_normal((128, 128))
+    variants = [
+        replace(stored, periodic=periodic, defects=defects)
+        for periodic in ("remove", "keep")
+        for defects in ("keep", "remove")
+    ]
+    fresh = [plan_of(image, settings) for settings in variants]
+    erases = [any(note.code == "stored_erases" for note in plan.notes) for plan in fresh]
+    assert not erases[0] and erases[2] and erases[3]
+    for earlier in fresh:
+        for settings, expected in zip(variants, fresh, strict=True):
+            reused = plan_of(image, settings, earlier)
+            assert reused.findings[0] is earlier.findings[0]
+            assert (reused.notes, reused.repairs) == (expected.notes, expected.repairs)
+
+
+def test_a_spacing_that_names_z_is_not_answered_by_a_reused_plan(picture):
+    still = ftv.add_noise(
+        np.repeat(picture[None, None, :64, :64], 12, axis=1).repeat(2, 0), 20, seed=0
+    )
+    first = plan_of(still, ftv.Settings())
+    later = plan_of(still, ftv.Settings(spacing=(2, 1, 1)), first)
+    assert "Z" not in first.layout.axes and "Z" in later.layout.axes
 
 
 def test_progress_never_goes_back(noisy):

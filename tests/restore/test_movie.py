@@ -54,7 +54,7 @@ def test_what_time_buys_and_says(photons, least, rng):
     assert gain > least
     (told,) = result.plan.on_time
     if least < 0:
-        assert "bought nothing" in told
+        assert "did not reduce the noise" in told
     else:
         assert 20 * np.log10(float(told.split()[4])) == pytest.approx(gain, abs=4)
 
