@@ -5,6 +5,7 @@ import errno
 import io
 import os
 import shutil
+import unicodedata
 import zlib
 from pathlib import Path
 
@@ -194,3 +195,28 @@ def test_no_cell_of_a_table_is_a_formula(tmp_path):
     write_csv(tmp_path / "a.csv", [*texts, "x"], [{text: text for text in texts} | {"x": -1}])
     escaped = [f"'{text}" for text in texts]
     assert table(tmp_path / "a.csv") == [[*escaped, "x"], [*escaped, "-1"]]
+
+
+@pytest.mark.parametrize(
+    ("edit", "continued"),
+    [
+        (lambda text: (text + ",,,12.5\r\n,,,0.4\r\n").encode(), True),
+        (lambda text: unicodedata.normalize("NFD", text).encode(), True),
+        (lambda text: (text.rstrip() + ",looks good\r\n").encode(), False),
+        (lambda text: text.replace(",", ";").encode(), False),
+        (lambda text: text.encode("cp1252"), False),
+    ],
+    ids=["totals", "decomposed accents", "a remark", "semicolons", "Windows encoding"],
+)
+def test_nothing_is_lost_of_a_summary_that_was_edited(edit, continued, source, tmp_path, convert):
+    convert(source := source.rename(source.with_name("célula.tif")))
+    summary = tmp_path / "out/fractional-tv-summary.csv"
+    summary.write_bytes(edited := edit(summary.read_bytes().decode("utf-8-sig")))
+    assert statuses(source, tmp_path / "out") == ["skipped"]
+    if continued:
+        _, own, *added = table(summary)
+        assert own[2] == "skipped"
+        assert [row[3] for row in added] == ["12.5", "0.4"] * (b",,,12.5" in edited)
+    else:
+        assert summary.read_bytes() == edited
+        assert table(summary.with_name("fractional-tv-summary-2.csv"))[1][2] == "skipped"

@@ -3,6 +3,7 @@
 import csv
 import json
 import time
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -33,7 +34,7 @@ COLUMNS = (
 _NAME = "fractional-tv-summary"
 _NAMES_SHOWN = 3
 
-_Rows = dict[tuple[object, object], dict[str, object]]
+_Rows = dict[object, dict[str, object]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,7 +127,7 @@ class Summary:
 
     def _merge(self, outcome: Outcome, rows: _Rows) -> None:
         row = _row(outcome) | {"output": str(outcome.output.relative_to(self._folder))}
-        key = (as_text(row["input"]), as_text(row["output"]))
+        key = _key(row)
         earlier = rows.get(key)
         if earlier and earlier["status"] != "failed":
             if outcome.status == "skipped":
@@ -153,6 +154,12 @@ def _row(outcome: Outcome) -> dict[str, object]:
     return row
 
 
+def _key(row: dict[str, object]) -> tuple[str, ...]:
+    """Return what the rows of one job share. macOS may spell an accent as two characters."""
+    cells = (str(as_text(row[column])) for column in ("input", "output"))
+    return tuple(unicodedata.normalize("NFC", cell) for cell in cells)
+
+
 def _load(path: Path) -> _Rows | None:
     """Return a summary's rows, or None if the file is something else."""
     if not path.exists():
@@ -165,6 +172,12 @@ def _load(path: Path) -> _Rows | None:
             columns = tuple(reader.fieldnames or ())
             if columns != COLUMNS[: max(10, len(columns))]:
                 return None
-            return {(row["input"], row["output"]): dict(row) for row in reader}
+            rows: _Rows = {}
+            for number, row in enumerate(reader):
+                if None in row:  # someone has typed beyond the last column
+                    return None
+                # Rows that someone has added, such as totals, may all lack a file's name.
+                rows[number if _key(row) in rows else _key(row)] = dict(row)
+            return rows
     except (OSError, UnicodeError, csv.Error):
         return None

@@ -22,7 +22,7 @@ from .tiff_pages import PAGES_REMEDY, listed_pixels, storage, tag_calibration
 
 #: Bytes. Old versions write on past this size, where their chain of pages no longer holds.
 _CHAIN_LIMIT = 2**31
-_open = partial(tifffile.TiffFile, is_ome=False, is_scanimage=False)
+_open = partial(tifffile.TiffFile, is_ome=False, is_lsm=False, is_scanimage=False)
 
 
 def read(path: Path, pages: Pages) -> Contents | None:
