@@ -9,7 +9,7 @@ from harm import X, Y, contrast_kept, wave
 from scipy.ndimage import gaussian_filter
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.automatic import check, survey
+from napari_fractional_tv.automatic import check, removed, survey
 from napari_fractional_tv.defects import outliers, table
 
 
@@ -100,3 +100,35 @@ def test_an_earlier_releases_choice_that_erases_a_lattice_says_so(frame):
     assert ftv.solve(frame[0], choices=choice).notes == ()
     notes = ftv.solve(frame[0] + 3 * wave(4, 20), choices=choice).notes
     assert "stored_erases" in [note.code for note in notes]
+
+
+WHITE = ftv.NoiseModel(sigma=1)
+
+
+def test_noise_is_no_structure_however_uneven(rng):
+    uneven = rng.normal(size=X.shape) * np.exp(X / 50)
+    assert removed.structure_share(uneven, WHITE) < 0.01
+
+
+def test_spots_are_structure(rng):
+    spots = gaussian_filter(100.0 * (rng.uniform(size=X.shape) < 0.002), 1.5)
+    share = spots.var() / (spots.var() + 1)
+    found = removed.structure_share(spots + rng.normal(size=X.shape), WHITE)
+    assert found == pytest.approx(share, abs=0.2)
+
+
+def test_a_texture_in_every_block_is_structure_unless_the_noise_is_as_coarse(rng):
+    texture = gaussian_filter(rng.normal(size=X.shape), 1)
+    assert removed.structure_share(texture, WHITE) > 0.5
+    assert removed.structure_share(texture, ftv.NoiseModel(sigma=1, correlation=0.78)) < 0.05
+
+
+def test_gaps_blank_blocks_and_shifts_of_the_level_are_no_structure(rng):
+    levels = np.kron(rng.normal(0, 5, (32, 32)), np.ones((8, 8)))
+    image = np.select([X < 20, X < 160], [np.nan, 0], levels + rng.normal(size=X.shape))
+    assert removed.structure_share(image, WHITE) < 0.01
+
+
+@pytest.mark.parametrize("shape", [(4, 300), (24, 24)])
+def test_few_blocks_show_no_structure(shape, rng):
+    assert removed.structure_share(gaussian_filter(rng.normal(size=shape), 2), WHITE) == 0

@@ -132,9 +132,7 @@ def scene_stays_in_place(planes: Array, frequency: float) -> bool:
     if not len(lattice):
         return not _scene_moves(shift)
     witnesses = lattice[unleaked[lattice] & (lattice > _MIN_WITNESS_RATIO * wave_periods)]
-    if not len(witnesses):
-        return False  # nothing could show a shift, so the wave counts as one of the lattice's own
-    if _lattice_moves(shift):
+    if _hides_a_shift(witnesses) or _lattice_moves(shift):
         return False
     return _jumps_are_small(shift) or _lattice_is_steady(plane, transform, witnesses)
 
@@ -153,6 +151,11 @@ def _scene_moves(shift: _Shift) -> bool:
     """Tell whether the correlation is significant, and near what a shift of the rows gives."""
     by_chance = -ndtri(FALSE_ALARM_RATE)
     return not shift.score <= max(by_chance, _MIN_SHIFT_SHARE * shift.score_if_shifted)
+
+
+def _hides_a_shift(witnesses: Array) -> bool:
+    """If no wave of a lattice could show a shift, the wave in question counts as the lattice's."""
+    return not len(witnesses)
 
 
 def _lattice_moves(shift: _Shift) -> bool:
