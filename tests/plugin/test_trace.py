@@ -65,6 +65,16 @@ def test_under_the_cursor_held_and_saved(viewer, tracing, press, answer, qtbot, 
     assert widget.trace._on_press not in viewer.mouse_drag_callbacks
 
 
+def test_a_layers_name_is_no_formula_in_the_table(viewer, tracing, press, answer, movie, tmp_path):
+    widget, curves = tracing(movie)
+    viewer.add_shapes([[(2, 2), (9, 9)]], shape_type="rectangle", name="=1+1").selected_data = {0}
+    assert curves()
+    answer(path := tmp_path / "trace.csv")
+    press(widget, "Save CSV...")
+    header = next(csv.reader(path.read_text("utf-8-sig").splitlines()))
+    assert [cell[:5] for cell in header] == ["Frame", "'=1+1", "'=1+1"]
+
+
 def test_in_the_selected_shapes(viewer, tracing, movie):
     movie[3, 12, 22] = np.nan
     widget, curves = tracing(movie.reshape(6, 2, 64, 64), "tzyx", scale=(1, 1, 2, 2))

@@ -1,6 +1,7 @@
 """Long work: progress, cancelling, reuse, and lazy results."""
 
 import threading
+import warnings
 from itertools import count
 from time import sleep
 
@@ -240,3 +241,22 @@ def test_the_cache_is_bounded_and_drops_the_oldest():
     assert cache.held == 200 and cache.get(("a", 0)) is first and cache.get(("a", 1)) is None
     cache.forget("a")
     assert cache.held == 100
+
+
+def test_overlapping_jobs_leave_the_warning_filters_alone(viewer, until):
+    def waiting(started, released):
+        started.set()
+        released.wait(60)
+        yield 1.0
+
+    until(idle)
+    before, jobs = (list(warnings.filters), warnings.showwarning), []
+    for task in (Task(), Task()):
+        started, released = threading.Event(), threading.Event()
+        task.start(waiting(started, released), lambda _: None)
+        until(started.is_set)
+        jobs.append((task, released))
+    for task, released in jobs:  # the first to start is the first to end
+        released.set()
+        until(lambda task=task: not task.running)
+    assert (warnings.filters, warnings.showwarning) == before

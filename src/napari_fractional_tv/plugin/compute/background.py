@@ -79,9 +79,27 @@ class Pause:
             self._call()
 
 
+class _Worker(FunctionWorker):
+    """A worker that leaves the process's warning filters alone.
+
+    superqt 0.7.4 swaps them for the length of each job. When jobs overlap, the last to end puts
+    back what the first had swapped in.
+    """
+
+    def run(self) -> None:
+        self._running = True
+        self.started.emit()
+        try:
+            self.work()
+        finally:
+            self._running = False
+            self.finished.emit()
+            self._finished.emit(self)
+
+
 class _Job:
     def __init__(self, work: Work[Any]) -> None:
-        self.worker = FunctionWorker(self._run, work)
+        self.worker = _Worker(self._run, work)
         self.done = 0.0
         self.result: Any = None
         self.error: Exception | None = None
