@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 import tifffile
 from napari._vispy import canvas
+from napari.components import ViewerModel
 from napari.layers._layer_actions import _duplicate_layer, _split_stack
 from napari.utils.notifications import notification_manager
+from npe2 import PluginManager
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QPushButton
 from superqt import QCollapsible
@@ -64,6 +66,13 @@ def viewer(window, qtbot, shortcuts):
     session = session_of(window)
     session.settings, session.switches, session.folder = ftv.Settings(), {}, None
     qtbot.wait(10)
+
+
+@pytest.fixture
+def model():
+    """A viewer without a window, as scripts use."""
+    PluginManager.instance().discover()
+    return ViewerModel()
 
 
 @pytest.fixture

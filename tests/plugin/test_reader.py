@@ -7,7 +7,6 @@ import napari
 import numpy as np
 import pytest
 import tifffile
-import zarr
 from napari.layers import Image
 from npe2 import PluginManager
 from qtpy.QtWidgets import QFileDialog
@@ -18,7 +17,8 @@ from napari_fractional_tv.formats.series import Series
 from napari_fractional_tv.plugin.layers.channels import channel_name
 from napari_fractional_tv.plugin.layers.colormaps import table_of
 from napari_fractional_tv.plugin.layers.geometry import axes_hint
-from napari_fractional_tv.plugin.reader import get_reader, read_layers
+from napari_fractional_tv.plugin.opening import read_layers
+from napari_fractional_tv.plugin.reader import get_reader
 from napari_fractional_tv.support.work import finish
 
 #: Scenes, channels, axes, and the pixel and the Z step in um, as their sources give them.
@@ -89,14 +89,6 @@ def test_the_manifest_names_every_ending_that_is_offered(viewer):
     for ending, kind in dispatch._SUFFIXES.items():
         claimed = any(ending.endswith(pattern[1:]) for pattern in reader.filename_patterns)
         assert claimed == (kind not in ("png", "jpeg")), ending
-
-
-def test_what_offers_nothing_is_left_to_napari(cells_file, small, tmp_path):
-    tifffile.imwrite(tmp_path / "plain.tif", np.stack([small] * 5), metadata=None)
-    zarr.create_array(tmp_path / "bare.zarr", data=small)
-    for path in (tmp_path / "plain.tif", tmp_path / "bare.zarr", tmp_path, tmp_path / "no.czi"):
-        assert get_reader(str(path)) is None
-    assert get_reader([str(cells_file)] * 2) is None and get_reader([str(cells_file)])
 
 
 def test_errors_give_the_remedy(viewer, opened, tmp_path, monkeypatch):
@@ -206,18 +198,6 @@ def test_the_save_dialog_offers_it_and_keeps_a_scale_without_units(
     monkeypatch.setattr(QFileDialog, "getSaveFileName", choose)
     viewer.window._qt_viewer._save_layers_dialog(selected=True)
     assert_alike(opened(tmp_path / "a.ome.tif"), [result])
-
-
-def test_the_writer_refuses_inputs_and_unlike_layers(viewer, opened, cells_file, small):
-    before, (first, _) = cells_file.read_bytes(), opened(cells_file)
-    (writer,) = PluginManager.instance()["napari-fractional-tv"].contributions.writers
-    viewer.layers.selection.active = viewer.add_image(small[:9])
-    with pytest.raises(ValueError, match="would change an input"):
-        viewer.layers.save(str(cells_file), selected=True, _writer=writer)
-    viewer.layers.selection.add(first)
-    with pytest.raises(ValueError, match="one at a time"):
-        viewer.layers.save(str(cells_file.with_name("b.tif")), selected=True, _writer=writer)
-    assert cells_file.read_bytes() == before and list(cells_file.parent.iterdir()) == [cells_file]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """All that differs between versions of napari from 0.6.6 on, and all use of its private names."""
 
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from napari.components.overlays import TextOverlay
@@ -68,6 +69,18 @@ def level_in_3d(layer: Image) -> int:
     """Return the level of a multiscale layer that 3-D shows: the coarsest, unless one is chosen."""
     level = getattr(layer, "locked_data_level", None)
     return -1 if level is None else level
+
+
+def files_stacked_in(layer: Any) -> list[Path]:
+    """Return the files that napari's reader stacked in a layer. Its source names only the first."""
+    graphs = getattr(getattr(layer.data, "dask", None), "layers", {})
+    tasks = [graph[key] for key, graph in graphs.items() if _is_reading(key) and key in graph]
+    names = [task[1] if isinstance(task, tuple) else task.args[0] for task in tasks]
+    return [Path(name) for name in names if isinstance(name, str)]
+
+
+def _is_reading(key: object) -> bool:
+    return isinstance(key, str) and key.startswith("imread-")
 
 
 def fields_of(model: Any) -> dict[str, Any]:

@@ -8,8 +8,7 @@ from skimage import data
 from ..noise.model import add_noise
 from ..studies import surfaces
 from ..support.regions import Array
-
-LayerData = list[tuple[Any, dict[str, Any], str]]
+from .layers.ties import LayerData
 
 
 def paraboloid() -> LayerData:

@@ -12,7 +12,7 @@ from ...inputs.arrays import is_lazy
 from ...inputs.axes import letter_of
 from ...inputs.settings import Settings
 from .access import levels_of
-from .origin import opened_as, origin_of, path_of, trace_files
+from .origin import Origin, opened_as, origin_of, path_of, trace_files
 from .ties import id_of, images, recall, remember, role_of, sources
 
 _PART = re.compile(r"(.*) layer (\d+)")
@@ -82,6 +82,17 @@ def split_along(parts: list[Image]) -> tuple[str, str]:
         if letter in _NOUNS:
             return letter, _NOUNS[letter]
     return "C", _NOUNS["C"] if len(parts) <= _MOST_GUESSED else "layer"
+
+
+def place_in_file(layer: Image, origin: Origin) -> dict[str, int]:
+    """Return a layer's index along the axes of its file that it lacks, as far as that is known."""
+    place, split = {}, origin.split.upper()
+    if "C" in split and (opened := recall(layer, "opened")):
+        place["C"] = opened["channel"]
+    rest = [letter for letter in split if letter not in place]
+    if len(rest) == 1 and (part := _by_name(None, layer)):
+        place[rest[0]] = part.order
+    return place
 
 
 def own_settings(viewer: Any, source: Image, settings: Settings) -> Settings:

@@ -48,11 +48,17 @@ class Origin:
 def opened_as(layer: Image) -> dict[str, Any] | None:
     """Return what the reader noted on a layer, unless that is a part or a copy of what it made.
 
-    It is the `scene` and `channel` in the file, their `names`, and a `token` of that opening.
+    It is the `scene` and `channel` in the file, their `names`, a `token` of that opening, and
+    when the file was `modified`.
     """
     opened = recall(layer, "opened")
     whole = opened and opened["shape"] == tuple(layer.data.shape) and not layer.source.parent
     return opened if whole else None
+
+
+def modified_at(path: Path) -> int | None:
+    """Return when a file was last written. A folder's time says little about its images."""
+    return path.stat().st_mtime_ns if path.is_file() else None
 
 
 def path_of(layer: Image) -> Path | None:
@@ -129,6 +135,8 @@ def _fitting(path: Path, layer: Image) -> Iterator[Origin]:
     if readable_format(path) in (None, "png", "jpeg") or not path.exists():
         return
     shape, found, opened = tuple(layer.data.shape), [], recall(layer, "opened")
+    if opened and opened["modified"] != modified_at(path):  # it now tells of other pixels
+        return
     scenes = _headers(path, path.stat().st_mtime_ns)
     for series in scenes[opened["scene"] : opened["scene"] + 1] if opened else scenes:
         # Split Stack takes the first axis away, so the later ones are the likelier to be kept.

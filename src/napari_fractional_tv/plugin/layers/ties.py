@@ -8,6 +8,8 @@ from typing import Any
 
 from napari.layers import Image
 
+#: What napari's readers return and its writers take: each layer's pixels, keywords and kind.
+LayerData = list[tuple[Any, dict[str, Any], str]]
 #: The key in a layer's metadata.
 TIES = "napari-fractional-tv"
 #: By role, the link to the layer that one belongs to. A noisy copy is a source of its own.
@@ -39,6 +41,11 @@ def tie(layer: Image, role: str, **others: Image | None) -> None:
     ids = {name: id_of(other) for name, other in others.items() if other is not None}
     _parents.update({ids[name]: others[name] for name in ids})
     remember(layer, role=role, id=id_of(layer), **ids)
+
+
+def is_ours(layer: Image) -> bool:
+    """Tell whether this plugin opened or made a layer, or the layer that it is a copy of."""
+    return any(recall(layer, key) for key in ("opened", "stacked", "role"))
 
 
 def made_from(layer: Image) -> Image:

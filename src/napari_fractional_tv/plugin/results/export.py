@@ -10,10 +10,10 @@ import dask.array as da
 import numpy as np
 from napari.layers import Image
 
-from ...files.jobs import InputGuard
 from ...files.records import joined_record, make_record
-from ...formats.dispatch import FORMATS, check_room, files_of, format_of, write
+from ...formats.dispatch import FORMATS, check_room, format_of, write
 from ...formats.series import FileError, Series
+from ...formats.writers.tiff import tiff_kind
 from ...inputs.arrays import as_lazy, cast
 from ...inputs.settings import Settings
 from ...support.work import Work
@@ -22,9 +22,13 @@ from ..layers.access import full_data, levels_of
 from ..layers.channels import channel_name, image_name, split_along
 from ..layers.colormaps import table_of
 from ..layers.geometry import axes_hint, calibration
+from ..layers.guard import check_not_opened
 from ..layers.origin import opened_as, origin_of, path_of
 from ..layers.ties import current_result, recall, source_of
 from ..session import session_of
+from .acquisition import common_origin, with_acquisition
+
+_OME_TYPES = ("int8", "int16", "int32", "uint8", "uint16", "uint32", "float32", "float64")
 
 
 def results_to_save(viewer: Any, sources: Sequence[Image]) -> list[Image]:
@@ -54,8 +58,7 @@ def suggested_path(viewer: Any, results: Sequence[Image], ending: str = "") -> P
     name = results[0].name if len(results) == 1 else f"{image_name(source)} denoised"
     stem = re.sub(r"[^\w.-]+", "_", name.replace(":", "-").replace(" - ", "-")).strip("._-")
     stem = re.sub(r"(\.ome)?\.(tiff?|zarr|png)\b", "", stem)[:150] or "denoised"
-    kind = format_of(opened) if opened else None
-    suffix = ending or (FORMATS[kind] if kind in ("ome-tiff", "ome-zarr") else ".tif")
+    suffix = ending or _fitting_ending(source)
     near = [session_of(viewer).folder, opened and opened.absolute().parent]
     folder = next((one for one in near if one and one.is_dir()), Path.home())
     path, count = folder / f"{stem}{suffix}", 1
@@ -65,23 +68,43 @@ def suggested_path(viewer: Any, results: Sequence[Image], ending: str = "") -> P
     return path
 
 
+def _fitting_ending(source: Image) -> str:
+    """Return the ending of a format that can hold what the source's file says."""
+    opened, origin = path_of(source), origin_of(source)
+    kind = format_of(opened) if opened else None
+    if kind in ("ome-tiff", "ome-zarr"):
+        return FORMATS[kind]
+    return FORMATS["ome-tiff" if origin and origin.series.ome else "tiff"]
+
+
 def write_layers(
-    layers: Sequence[Image], sources: Sequence[Image], path: Path, others: Sequence[Any]
+    layers: Sequence[Image], sources: Sequence[Image], path: Path
 ) -> Work[list[Series]]:
-    """Return the work that writes one file. None that these or `others` came from is replaced."""
-    every = [*layers, *sources, *others]
-    opened = {path_of(x) or x.metadata.get("source_path") for x in every}
-    inputs = [part for name in opened if name for part in files_of(Path(name))]
-    if refusal := InputGuard(inputs).refusal(path):
-        raise FileError(refusal)
-    each = [_series(*pair) for pair in zip(layers, sources, strict=True)]
-    series = each[0] if len(each) == 1 else _joined(each, layers, sources)
-    if format_of(path) != "png":
-        series = _with_looks(series, layers, sources)
-    elif sources[0].dtype in (np.uint8, np.uint16):
+    """Return the work that writes one file. No file that an open layer came from is replaced."""
+    check_not_opened(path, [*layers, *sources])
+    kind = format_of(path)
+    series = series_of(layers, sources, looks=kind != "png")
+    if kind == "png" and sources[0].dtype in (np.uint8, np.uint16):
         series = replace(series, data=cast(series.data, sources[0].dtype))
+    if kind == "tiff" and series.ome and ome_tiff_holds(series):
+        origin = common_origin(sources)
+        if origin and tiff_kind([origin.series]) == "ome-tiff":  # as the command would write it
+            kind = "ome-tiff"
     check_room(path, [series])
-    return write(path, [series], overwrite=True)
+    return write(path, [series], overwrite=True, kind=kind)
+
+
+def ome_tiff_holds(series: Series) -> bool:
+    """Tell whether OME-TIFF has an image's axes and type."""
+    return len(set(series.axes)) == len(series.axes) and series.data.dtype.name in _OME_TYPES
+
+
+def series_of(layers: Sequence[Image], sources: Sequence[Image], looks: bool) -> Series:
+    """Return the one image that layers make, with their `looks` if those are wanted."""
+    each = [_series(*pair) for pair in zip(layers, sources, strict=True)]
+    series, axis = (each[0], None) if len(each) == 1 else _joined(each, layers, sources)
+    series = with_acquisition(series, layers, sources, axis)
+    return _with_looks(series, layers, sources) if looks else series
 
 
 def _series(layer: Image, source: Image) -> Series:
@@ -114,8 +137,10 @@ def _series(layer: Image, source: Image) -> Series:
     )
 
 
-def _joined(each: Sequence[Series], layers: Sequence[Image], sources: Sequence[Image]) -> Series:
-    """Stack images along the axis that their sources were split along."""
+def _joined(
+    each: Sequence[Series], layers: Sequence[Image], sources: Sequence[Image]
+) -> tuple[Series, int]:
+    """Stack images along the axis that their sources were split along. Return that axis too."""
     first = each[0]
     for one in each:
         if (one.data.shape, one.axes, one.steps) != (first.data.shape, first.axes, first.steps):
@@ -130,13 +155,14 @@ def _joined(each: Sequence[Series], layers: Sequence[Image], sources: Sequence[I
     axes = first.axes[:position] + letter + first.axes[position:]
     records = [one.record for one in each if one.record]
     made_here = all(recall(layer, "role") == "result" for layer in layers)
-    return replace(
+    joined = replace(
         first,
         data=da.stack([as_lazy(one.data) for one in each], position),
         axes=axes,
         name=image_name(sources[0]) + " denoised" * made_here,
         record=joined_record(records, axes, noun, letter) if len(records) == len(each) else None,
     )
+    return joined, position
 
 
 def _with_looks(series: Series, layers: Sequence[Image], sources: Sequence[Image]) -> Series:

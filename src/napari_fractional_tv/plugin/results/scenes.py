@@ -6,7 +6,7 @@ from napari.layers import Image
 
 from ..layers.origin import opened_as, path_of
 from ..layers.ties import current_result, role_of, sources, versions
-from ..reader import MOST_SHOWN, read_layers
+from ..opening import MOST_SHOWN, read_layers
 from .lazy_view import lazy_view_of
 from .stacking import rearranging
 

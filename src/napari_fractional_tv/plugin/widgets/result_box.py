@@ -186,7 +186,7 @@ class ResultBox:
         )
         suggested = suggested_path(self._viewer, results)
         if path := ask_to_save(panel.native, f"Save {what}", _IMAGES, format_of, suggested):
-            work = write_layers(results, sources, path, list(self._viewer.layers))
+            work = write_layers(results, sources, path)
             panel.bar.task.start(work, lambda _: self._saved(what, path))
 
     def _saved(self, what: str, path: Path) -> None:
