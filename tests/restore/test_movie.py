@@ -207,6 +207,6 @@ def test_degrees_of_freedom_are_the_covariance_with_the_noise(estimate, rng):
     freedoms, covariances = [], []
     for own in noise:  # with both signs, so that the truth drops out
         up, down = (estimate((truth + s * own).astype("f4"), variance, white) for s in (1, -1))
-        freedoms.append(up.freedom.sum())
+        freedoms.append(up.freedom.at_pixels.sum())
         covariances.append(np.vdot(up.frames - down.frames, own) / 2)
     assert np.mean(freedoms) == pytest.approx(np.mean(covariances), rel=0.1)

@@ -9,15 +9,21 @@ from scipy import fft
 from ...noise.filters import smooth, tukey
 from ...support.regions import Array
 
-#: The frames over which the field is remembered.
+#: The frames over which the field is remembered. More are less noisy, but lag behind a change.
 MEMORY = 10
 #: The furthest shift, from one frame to the next and from the middle of the track, as a part of
-#: the tile's side.
-FURTHEST = 0.3
-#: Frames are aligned if that lowers the squared differences of most pairs by this factor.
-WORTH = 0.98
-#: The frames on which that is tried.
-_TRIED = 8
+#: the tile's side. Beyond it too little of two frames overlaps.
+MAX_SHIFT = 0.3
+#: Frames are aligned if that lowers the squared differences of most pairs to this share.
+MAX_DIFFERENCE_RATIO = 0.98
+#: That is tried on this many frames, spread over the window.
+TRIED_FRAMES = 8
+#: Squared differences are averaged over this width in pixels, and count as at least this much.
+DIFFERENCE_WIDTH, MIN_DIFFERENCE = 2, 1e-3
+#: A narrower tile holds too little to be followed.
+MIN_SIDE = 16
+#: Each frame fades out over this part of its side, so that its border does not hold it in place.
+FADE = 1 / 8
 
 
 @dataclass(frozen=True)
@@ -27,68 +33,100 @@ class Canvas:
     shape: tuple[int, ...]
     #: Where the first pixel of each frame lies.
     corners: Array
+    #: The shape of a frame.
     size: tuple[int, ...]
 
-    def place(self, frames: Array, which: Array | None = None) -> Array:
-        """Return frames ``(T, Z, Y, X)`` on the canvas, among zeros. They may be only `which`."""
+    def place(self, frames: Array, times: Array | None = None) -> Array:
+        """Return frames ``(T, Z, Y, X)`` on the canvas, among zeros: all, or those at `times`."""
         if self.shape == self.size:
             return frames
-        out = np.zeros((*frames.shape[:-2], *self.shape), frames.dtype)
+        placed = np.zeros((*frames.shape[:-2], *self.shape), frames.dtype)
         for k, frame in enumerate(frames):
-            out[k][self._at(k if which is None else which[k])] = frame
-        return out
+            time = k if times is None else times[k]
+            placed[k][self._region(time)] = frame
+        return placed
 
     def take(self, frames: Array) -> Array:
         """Invert `place`."""
         if self.shape == self.size:
             return frames
-        return np.stack([frame[self._at(k)] for k, frame in enumerate(frames)])
+        return np.stack([frame[self._region(time)] for time, frame in enumerate(frames)])
 
-    def _at(self, k: int) -> tuple[Any, ...]:
-        return ..., *(slice(a, a + n) for a, n in zip(self.corners[k], self.size, strict=True))
+    def _region(self, time: int) -> tuple[Any, ...]:
+        top, left = self.corners[time]
+        height, width = self.size
+        return ..., slice(top, top + height), slice(left, left + width)
 
 
 def canvas_for(frames: Array) -> Canvas:
     """Align denoised frames ``(T, Z, Y, X)``, if that makes them more alike."""
     length, size = len(frames), frames.shape[2:]
-    tried = np.unique(np.linspace(0, length - 1, _TRIED).astype(int))
-    few = frames[tried].mean(axis=1)
-    if min(size) >= 16 and _track(few).any():
-        track = _track(frames.mean(axis=1))
-        moves = np.diff(track[tried], axis=0)
-        if np.median(list(map(_change, few[:-1], few[1:], moves))) < np.log(WORTH):
-            return Canvas(
-                tuple((size + np.ptp(track, axis=0)).tolist()), track.max(0) - track, size
-            )
-    return Canvas(size, np.zeros((length, 2), int), size)
+    unmoved = Canvas(size, np.zeros((length, 2), int), size)
+    if min(size) < MIN_SIDE:
+        return unmoved
+
+    tried = np.unique(np.linspace(0, length - 1, TRIED_FRAMES).astype(int))
+    few_planes = frames[tried].mean(axis=1)
+    if not _track(few_planes).any():  # which saves following every frame of a still field
+        return unmoved
+
+    track = _track(frames.mean(axis=1))
+    if not _makes_more_alike(few_planes, track[tried]):
+        return unmoved
+    shape = size + np.ptp(track, axis=0)
+    return Canvas(tuple(shape.tolist()), track.max(axis=0) - track, size)
 
 
-def _change(first: Array, second: Array, move: Array) -> float:
+def _makes_more_alike(planes: Array, track: Array) -> bool:
+    """Tell whether the track is the field's, and not that of one bright thing that moves in it."""
+    moves = np.diff(track, axis=0)
+    log_ratios = list(map(_log_difference_ratio, planes[:-1], planes[1:], moves))
+    return bool(np.median(log_ratios) < np.log(MAX_DIFFERENCE_RATIO))
+
+
+def _log_difference_ratio(first: Array, second: Array, move: Array) -> float:
     """Return what a move does to the mean log of squared differences. A speck counts little."""
-    here, there = (
-        tuple(slice(max(0, d), n + min(0, d)) for d, n in zip(way, first.shape, strict=True))
-        for way in (-move, move)
-    )
-    after, before = (smooth(np.square(second[at] - first[here]), (2, 2)) for at in (there, here))
-    return float(np.mean(np.log((after + 1e-3) / (before + 1e-3))))
+    here = _overlap(first.shape, -move)
+    there = _overlap(first.shape, move)
+    widths = (DIFFERENCE_WIDTH, DIFFERENCE_WIDTH)
+    before = smooth(np.square(second[here] - first[here]), widths) + MIN_DIFFERENCE
+    after = smooth(np.square(second[there] - first[here]), widths) + MIN_DIFFERENCE
+    return float(np.mean(np.log(after / before)))
 
 
-def _track(frames: Array) -> Array:
+def _overlap(shape: tuple[int, ...], move: Array) -> tuple[slice, ...]:
+    """Return the part of a plane that a copy of it covers after a move."""
+    return tuple(slice(max(0, d), n + min(0, d)) for d, n in zip(move, shape, strict=True))
+
+
+def _track(planes: Array) -> Array:
     """Follow the field by cross-correlating each frame with a running mean of those before."""
-    size = frames.shape[1:]
-    taper = tukey(size, [n / 8 for n in size])
-    spectra = fft.rfft2((frames - frames.mean(axis=(1, 2), keepdims=True)) * taper)
-    down, across = fft.fftfreq(size[0])[:, None], fft.rfftfreq(size[1])
+    size = planes.shape[1:]
+    centred = planes - planes.mean(axis=(1, 2), keepdims=True)
+    spectra = fft.rfft2(centred * tukey(size, [FADE * n for n in size]))
+    down = fft.fftfreq(size[0])[:, None]
+    across = fft.rfftfreq(size[1])
     spectra *= np.sqrt(np.hypot(down, across))  # edges place a field better than shading does
-    furthest = (FURTHEST * np.array(size)).astype(int)
-    lags = [np.roll(np.arange(-most, most + 1), -most) for most in furthest]
-    moves, reference, near = np.zeros((len(frames), 2), int), spectra[0], np.ix_(*lags)
-    for k in range(1, len(frames)):
-        scores = fft.irfft2(spectra[k] * reference.conj(), size)[near]
-        y, x = np.unravel_index(scores.argmax(), scores.shape)
-        moves[k] = lags[0][y], lags[1][x]
-        for along, move in zip((down, across), moves[k], strict=True):
-            reference *= np.exp(-2j * np.pi * move * along).astype(reference.dtype)
+
+    furthest = (MAX_SHIFT * np.array(size)).astype(int)
+    y_lags, x_lags = (_lags(most) for most in furthest)
+    allowed = np.ix_(y_lags, x_lags)
+    moves = np.zeros((len(planes), 2), int)
+    reference = spectra[0]
+    for k in range(1, len(planes)):
+        correlation = fft.irfft2(spectra[k] * reference.conj(), size)[allowed]
+        y, x = np.unravel_index(correlation.argmax(), correlation.shape)
+        moves[k] = y_lags[y], x_lags[x]
+        for frequencies, move in zip((down, across), moves[k], strict=True):
+            if move:
+                reference *= np.exp(-2j * np.pi * move * frequencies).astype(reference.dtype)
         reference += (spectra[k] - reference) / min(k + 1, MEMORY)
+
     track = moves.cumsum(axis=0)
-    return np.clip(track - (track.min(axis=0) + track.max(axis=0)) // 2, -furthest, furthest)
+    middle = (track.min(axis=0) + track.max(axis=0)) // 2
+    return np.clip(track - middle, -furthest, furthest)
+
+
+def _lags(most: int) -> Array:
+    """Return the lags up to `most` in both directions. 0 comes first, so that it wins a tie."""
+    return np.roll(np.arange(-most, most + 1), -most)

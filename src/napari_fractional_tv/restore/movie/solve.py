@@ -16,7 +16,8 @@ from ..batch import BATCH_PIXELS, Batch
 from ..encoding import Encoding
 from ..model import Model, Stage
 from .estimates import PROBE_STEP
-from .window import Frames, denoise_window
+from .frames import Frames
+from .window import denoise_window
 
 #: One frame in this many is solved twice, to see how far the result follows the noise.
 PROBED = 10

@@ -5,12 +5,16 @@ import numpy as np
 from ...noise.model import NoiseModel, noise_power, noise_unit
 from ...support.regions import Array
 
-_FINE = 64
+#: The spectrum is looked up on a grid of this many frequencies along each axis.
+GRID = 64
+#: A window lets about this share of the strong frequencies' power through to the weak ones.
+LEAKAGE = 0.01
 
 
 def noise_at(noise: NoiseModel, down: Array, across: Array) -> Array:
     """Return the power on a grid of frequencies, given as fractions of Nyquist's."""
-    power = np.broadcast_to(noise_power(noise, (_FINE, _FINE)), (_FINE, _FINE))
-    picks = ((np.abs(along) * _FINE).astype(int) for along in (down, across))
-    # A window lets some of the strong frequencies through to the weak ones.
-    return (0.01 + 0.99 * power[np.ix_(*picks)] / noise_unit(noise) ** 2).astype(np.float32)
+    spectrum = np.broadcast_to(noise_power(noise, (GRID, GRID)), (GRID, GRID))
+    rows = (np.abs(down) * GRID).astype(int)
+    columns = (np.abs(across) * GRID).astype(int)
+    power = spectrum[np.ix_(rows, columns)] / noise_unit(noise) ** 2
+    return (LEAKAGE + (1 - LEAKAGE) * power).astype(np.float32)
