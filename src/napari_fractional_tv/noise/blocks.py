@@ -1,28 +1,39 @@
-"""Small blocks of an image in the cosine basis: the data to which the noise model is fitted."""
+"""Small blocks of an image in the cosine basis: the data to which the noise model is fitted.
+
+While they are cut, the blocks are the columns of an array, with a row for each pixel. NumPy
+reduces across long rows much faster than along short ones.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from math import prod, sqrt
+from math import ceil, prod, sqrt
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..support.regions import Array
-from .filters import cosines, grey_level
+from .filters import cosines, quantisation_step
+from .screening import is_drawn, is_spiked, is_unsaturated
 
-#: The pixels in all blocks together. They overlap in a small image, and lie apart in a large one.
-_FEWEST, _MOST = 60_000, 150_000
-#: A block is piecewise constant if this share of its pixels equal their neighbour.
-_FLAT = 0.55
-#: Lone photons light at least this share of the blocks. Fewer points are markers.
-_LIT = 0.15
-#: A spike is this many times as tall as the usual block, and holds this part of its block's power.
-_TALL, _RULING = 1.5, 0.45
+#: The usual side of a block: small enough to fit between structures, large enough for a spectrum.
+SIDE = 8
+#: The pixels in all blocks together, as a balance of precision and time. To reach them, blocks
+#: overlap in a small image and lie apart in a large one.
+_MIN_PIXELS, _MAX_PIXELS = 60_000, 150_000
+#: In an image that is narrower than this, blocks are twice as long, to hold enough pixels.
+_NARROW = 4
+#: A block with fewer pixels has too few frequencies to tell noise from a slope.
+_MIN_BLOCK_PIXELS = 4
+#: If a smaller share of the blocks passes the screening, they are exceptions in a clean image.
+_MIN_KEPT_SHARE = 0.1
+#: Limits, in the blocks' unit, that keep sums of squares within float32: for the values within a
+#: block, and for the block's mean.
+_MAX_VALUE, _MAX_MEAN = 1e6, 1e12
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """Blocks that are finite, not constant and not saturated.
+    """The blocks of an image that can show its noise.
 
     Intensities are counted from `origin` in steps of `unit`, which keeps float32 safe and makes
     the fit blind to the image's scale and offset.
@@ -35,26 +46,46 @@ class Blocks:
     #: Pixels from one block to the next, and the number of blocks along each axis of the slabs.
     step: int
     grid: tuple[int, ...]
-    #: The variance that rounding to grey levels adds.
-    rounding: float
-    #: How far a block's mean usually lies from the middle of its range, from -1 to 1. A grain of
-    #: bright specks has a positive one.
+    #: In the blocks' unit. It is next to 0 if the image was not rounded.
+    quantisation_step: float
+    #: How far a block's mean usually lies below the middle of its range, from -1 to 1. It is
+    #: positive for a grain of bright specks.
     skew: float
     #: Each block's flat index in the grid.
     place: Array
     mean: Array
-    #: A row per block: its squared cosine coefficients. The constant one is 0.
+    #: A row per block: its squared cosine coefficients. The constant one is set to 0.
     power: Array
+
+    def __len__(self) -> int:
+        return len(self.mean)
 
     @cached_property
     def frequency(self) -> Array:
         """The (Z, Y, X) frequency of each column of `power`, with 1 for Nyquist's."""
-        return np.indices(self.shape).reshape(3, -1) / np.array(self.shape)[:, None]
+        return frequencies(self.shape)
 
     @cached_property
     def radius(self) -> Array:
         """The frequency of each column within the plane."""
-        return np.hypot(*self.frequency[1:])
+        _, along_y, along_x = self.frequency
+        return np.hypot(along_y, along_x)
+
+    @cached_property
+    def by_brightness(self) -> Array:
+        """The indices of the blocks, from the darkest to the brightest."""
+        return np.argsort(self.mean)
+
+    @cached_property
+    def power_by_frequency(self) -> Array:
+        """The transpose of `power`. Its rows are long, which makes work on them quicker."""
+        return np.ascontiguousarray(self.power.T)
+
+    @cached_property
+    def median_power(self) -> Array:
+        """The median over the blocks of each column of `power`."""
+        ordered = np.sort(self.power_by_frequency, axis=1)  # This is quicker than np.median.
+        return ordered[:, len(self) // 2]
 
     @property
     def intensities(self) -> Array:
@@ -62,118 +93,171 @@ class Blocks:
         return self.origin + self.unit * self.mean
 
     @property
-    def overlap(self) -> float:
-        """How many blocks count as one, for they share their pixels."""
-        return max(1.0, self.shape[-1] * self.shape[-2] / self.step**2)
+    def rounding_variance(self) -> float:
+        """The variance that quantisation adds: that of a uniform error of one step."""
+        return self.quantisation_step**2 / 12
 
-    def around(self, values: Array, reach: int) -> Array:
-        """Return sums over the blocks around each in its plane, none of which overlaps it."""
-        laid = np.zeros(prod(self.grid), np.float32)
-        laid[self.place] = values
-        own = laid = laid.reshape(-1, *self.grid[-2:])
-        skip = -(-self.shape[-1] // self.step)
-        for _ in "YX":
-            sums = laid.copy()
-            for k in range(skip, reach * skip + 1, skip):
-                sums[:, k:] += laid[:, :-k]
-                sums[:, :-k] += laid[:, k:]
-            laid = sums.mT
-        return np.maximum((laid - own).ravel()[self.place], 0)
+    @property
+    def overlap(self) -> float:
+        """How many blocks count as one, because they share their pixels."""
+        _, height, width = self.shape
+        return max(1.0, height * width / self.step**2)
+
+    def sum_around(self, values: Array, reach: int) -> Array:
+        """Return for each block the sum of `values` over its neighbours, or 0 if that is negative.
+
+        The neighbours lie in the same plane, up to `reach` block widths away. None of them
+        overlaps the block, so their noise is independent of its own.
+        """
+        on_grid = np.zeros(prod(self.grid), np.float32)
+        on_grid[self.place] = values
+        on_grid = on_grid.reshape(-1, *self.grid[-2:])
+
+        steps_per_block = ceil(self.shape[-1] / self.step)
+        distances = [k * steps_per_block for k in range(1, reach + 1)]
+        along_y = _sum_along_y(on_grid, distances)
+        along_both = _sum_along_y(along_y.mT, distances).mT
+        without_own = along_both - on_grid
+        return np.maximum(without_own.ravel()[self.place], 0)
+
+
+def _sum_along_y(planes: Array, distances: list[int]) -> Array:
+    """Return each entry plus those at these distances above and below it."""
+    sums = planes.copy()
+    for distance in distances:
+        sums[:, distance:] += planes[:, :-distance]
+        sums[:, :-distance] += planes[:, distance:]
+    return sums
+
+
+def frequencies(shape: tuple[int, ...]) -> Array:
+    """Return the frequency of each coefficient of a block, a row per axis, with 1 for Nyquist's."""
+    indices = np.indices(shape).reshape(len(shape), -1)
+    return indices / np.array(shape)[:, None]
 
 
 def cut_blocks(
-    slabs: Array, side: int = 8, depth: int = 1, changes: Array | None = None, most: int = _MOST
+    slabs: Array,
+    side: int = SIDE,
+    depth: int = 1,
+    changes: Array | None = None,
+    most: int = _MAX_PIXELS,
 ) -> Blocks | None:
     """Cut slabs ``(N, Z, Y, X)`` into blocks. Return None if no block can show noise.
 
-    The power is that of `changes`, an array of the same shape, if there is one.
+    The blocks of one plane hold about `most` pixels at most. Their power is that of `changes`, an
+    array of the same shape, if there is one. Their means always are those of the slabs.
     """
-    height, width = slabs.shape[-2:]
-    longest = side if min(height, width) >= 4 else 2 * side
-    shape = (depth, min(height, longest), min(width, longest))
-    wanted = np.clip(slabs.size, min(_FEWEST * side // 8, most), most * sqrt(depth))
-    step = max(1, side // 8, round(max(shape[1:]) * sqrt(slabs.size / wanted)))
-    pixels, grid = _columns(slabs, shape, step)
+    shape = _block_shape(slabs, side, depth)
+    if prod(shape) < _MIN_BLOCK_PIXELS:
+        return None
+    step = _block_step(slabs, shape, side, most)
+    pixels, grid = _as_columns(slabs, shape, step)
+    if changes is not None:
+        changes, _ = _as_columns(changes, shape, step)
+
+    # Use the blocks that are finite, not constant and not saturated.
     low, high = pixels.min(axis=0), pixels.max(axis=0)
     finite = np.isfinite(low) & np.isfinite(high)
     if changes is not None:
-        changes = _columns(changes, shape, step)[0]
         finite &= np.isfinite(changes.sum(axis=0))
-    usable = finite & (high > low)
-    if len(pixels) < 4 or not usable.any():
+    varying = finite & (high > low)
+    if not varying.any():
         return None
-    unsaturated = usable & (_count(pixels == high[finite].max()) <= len(pixels) // 64)
-    lit = usable.sum() / finite.sum()
-    if unsaturated.sum() >= 0.05 * usable.sum():
-        usable = unsaturated
-    if not usable.all():
-        pixels = pixels.compress(usable, axis=1)
-    low, high = low[usable].astype(np.float64), high[usable].astype(np.float64)
-    origin, unit = float(np.median(low)), float(np.median(high - low))
-    relative = np.clip((pixels - low.astype(pixels.dtype)) / unit, 0, 1e6).astype("f4", copy=False)
-    mean = relative.mean(axis=0)
-    skew = 1 - 2 * unit * float(np.median(mean / (high - low)))
-    mean = mean + np.clip((low - origin) / unit, -1e12, 1e12)
-    if changes is not None:
-        relative = np.clip(changes[:, usable] / unit, -1e6, 1e6).astype(np.float32)
-    power = np.square(_transform(relative, shape))
-    power[:, 0] = 0
-    spiked = _spiked(pixels, (high - low) / unit, power.sum(axis=1), unit)
-    equal = _count(pixels[1:] == pixels[:-1]) / len(pixels)
-    flat, kept = equal > _FLAT, ~spiked
-    if flat.mean() >= 0.5 and not (lit > _LIT and _is_grain(pixels[:, flat], shape)):
-        kept &= equal < _FLAT / 3  # a drawing, or labels: noise can only be somewhere else
-    if kept.mean() < 0.1:
+    usable = is_unsaturated(pixels, varying, brightest=high[finite].max())
+    pixels = _selected(pixels, usable, axis=1)
+
+    # Count intensities from the usual minimum of a block, in steps of its usual range.
+    low = low[usable].astype(np.float64)
+    span = high[usable] - low
+    origin = float(np.median(low))
+    unit = float(np.median(span))
+    above_low = _in_units(pixels - low.astype(pixels.dtype), unit)
+    mean_above_low = above_low.mean(axis=0)
+    mean = mean_above_low + np.clip((low - origin) / unit, -_MAX_MEAN, _MAX_MEAN)
+    mean_within_span = unit * float(np.median(mean_above_low / span))
+
+    if changes is None:
+        power = _cosine_power(above_low, shape)
+    else:
+        power = _cosine_power(_in_units(changes[:, usable], unit), shape)
+
+    # Keep the blocks whose power can be noise.
+    spiked = is_spiked(pixels, span / unit, power.sum(axis=1), unit)
+    drawn = is_drawn(pixels, shape[-1], varying_share=varying.sum() / finite.sum())
+    kept = ~(spiked | drawn)
+    if kept.mean() < _MIN_KEPT_SHARE:
         return None
-    grey, place = min(grey_level(slabs) / unit, 1.0), np.flatnonzero(usable)
-    rows = (place, mean, power) if kept.all() else (place[kept], mean[kept], power[kept])
-    return Blocks(shape, origin, unit, step, grid, grey**2 / 12, skew, *rows)
+
+    return Blocks(
+        shape=shape,
+        origin=origin,
+        unit=unit,
+        step=step,
+        grid=grid,
+        quantisation_step=min(quantisation_step(slabs) / unit, 1.0),
+        skew=1 - 2 * mean_within_span,
+        place=np.flatnonzero(usable)[kept],
+        mean=mean[kept],
+        power=_selected(power, kept, axis=0),
+    )
 
 
-def _spiked(pixels: Array, spans: Array, power: Array, unit: float) -> Array:
-    """Tell the blocks that hot pixels or a sharp spot rule, which would pass for a high gain."""
-    spiked = (spans > _TALL) & (spans**2 > _RULING * power)
-    # A clump shares its power among four pixels, as a bead does, but rises in a single step.
-    clumped = np.flatnonzero((spans > 4 * _TALL) & (spans**2 > _RULING / 2 * power))
-    steps = np.abs(np.diff(pixels[:, clumped], axis=0)).max(axis=0, initial=0)
-    spiked[clumped] |= steps > 0.9 * unit * spans[clumped]
-    return spiked
+def _block_shape(slabs: Array, side: int, depth: int) -> tuple[int, ...]:
+    """Return the size of a block along Z, Y and X."""
+    height, width = slabs.shape[-2:]
+    if min(height, width) < _NARROW:
+        side *= 2
+    return depth, min(height, side), min(width, side)
 
 
-def _is_grain(pixels: Array, shape: tuple[int, ...]) -> bool:
-    """Tell whether piecewise constant blocks show noise: lone photons, or a flicker of rounding.
-
-    Those step up and straight back, mostly by one quantum. The edges of a drawing or of labels do
-    not step back, and markers have many heights.
-    """
-    steps = np.diff(pixels.reshape(-1, shape[-1], pixels.shape[1])[..., :500], axis=1)
-    returns = steps[:, 1:][steps[:, 1:] * steps[:, :-1] < 0]
-    if len(returns) <= 0.1 * np.count_nonzero(steps):
-        return False
-    heights = np.abs(returns)
-    return bool(np.mean(np.isclose(heights, np.quantile(heights, 0.2), rtol=0.01)) > 0.3)
+def _block_step(slabs: Array, shape: tuple[int, ...], side: int, most: int) -> int:
+    """Return the distance between blocks at which they hold the wanted number of pixels."""
+    depth, height, width = shape
+    # Larger and deeper blocks have more frequencies to measure, and so get more pixels.
+    fewest = min(_MIN_PIXELS * side // SIDE, most)
+    wanted = min(max(slabs.size, fewest), most * sqrt(depth))
+    step = round(max(height, width) * sqrt(slabs.size / wanted))
+    return max(step, side // SIDE, 1)
 
 
-def _columns(slabs: Array, shape: tuple[int, ...], step: int) -> tuple[Array, tuple[int, ...]]:
-    """Return a column per block: NumPy reduces across rows much faster than along short ones."""
+def _as_columns(slabs: Array, shape: tuple[int, ...], step: int) -> tuple[Array, tuple[int, ...]]:
+    """Return a column of pixels per block, and the number of blocks along each axis."""
+    step_z = max(1, shape[0] // 2)
     windows = sliding_window_view(slabs, shape, axis=(1, 2, 3))
-    windows = windows[:, :: max(1, shape[0] // 2), ::step, ::step]
-    return windows.transpose(4, 5, 6, 0, 1, 2, 3).reshape(prod(shape), -1), windows.shape[:4]
+    windows = windows[:, ::step_z, ::step, ::step]
+    pixels_first = windows.transpose(4, 5, 6, 0, 1, 2, 3)
+    return pixels_first.reshape(prod(shape), -1), windows.shape[:4]
 
 
-def _count(flags: Array) -> Array:
-    return flags.sum(axis=0, dtype=np.uint8 if len(flags) < 256 else np.uint16)
+def _selected(values: Array, chosen: Array, axis: int) -> Array:
+    """Return the chosen entries along an axis, without a copy if all are chosen."""
+    return values if chosen.all() else values.compress(chosen, axis)
+
+
+def _in_units(values: Array, unit: float) -> Array:
+    """Return `values` over `unit` as float32."""
+    scaled = values / unit
+    np.clip(scaled, -_MAX_VALUE, _MAX_VALUE, out=scaled)
+    return scaled.astype(np.float32, copy=False)
 
 
 @lru_cache(maxsize=8)
 def _plane_basis(height: int, width: int) -> Array:
+    """Return the 2-D cosine basis for flattened blocks, a row per frequency."""
     return np.kron(cosines(height), cosines(width)).astype(np.float32)
 
 
-def _transform(pixels: Array, shape: tuple[int, ...]) -> Array:
-    """Return a row of cosine coefficients for each column of pixels."""
-    depth, basis = shape[0], _plane_basis(*shape[1:])
+def _cosine_power(pixels: Array, shape: tuple[int, ...]) -> Array:
+    """Return a row of squared cosine coefficients for each column of pixels."""
+    depth, height, width = shape
+    plane_basis = _plane_basis(height, width)
     if depth == 1:
-        return pixels.T @ basis.T
-    along_z = cosines(depth).astype(np.float32) @ pixels.reshape(depth, -1)
-    return (basis @ along_z.reshape(depth, len(basis), -1)).reshape(len(pixels), -1).T
+        coefficients = pixels.T @ plane_basis.T
+    else:
+        along_z = cosines(depth).astype(np.float32) @ pixels.reshape(depth, -1)
+        along_all = plane_basis @ along_z.reshape(depth, height * width, -1)
+        coefficients = along_all.reshape(len(pixels), -1).T
+    power = np.square(coefficients, out=coefficients)
+    power[:, 0] = 0
+    return power

@@ -1,118 +1,266 @@
 """The blocks as a Gaussian scale mixture: noise that all share, and a specimen that none does.
 
-A block's coefficients are Gaussian, each with the variance of the noise plus a strength times the
-specimen's spectrum (Portilla et al., IEEE Trans. Image Process. 12, 2003). Each strength is a
-class. Which class a block is of is not known, and so it counts towards each by its probability.
+A block belongs to one of several classes (Portilla et al., IEEE Trans. Image Process. 12, 2003).
+In class c, its coefficient at frequency f is normal, with the variance::
+
+    block_variance * (noise_factor[c] * spectrum[f] + specimen[c, f])
+
+The classes are fine detail, smooth shading and spikes, each at several strengths, and empty blocks.
+A block's class is not known, so it counts towards each by its probability. This is expectation
+maximisation: `Mixture.posterior` is the E step, and `Mixture.learn` the specimen's M step.
+
+Frequency 0 is left out of all arrays here, because it holds the block's mean.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..support.regions import Array
-from .blocks import Blocks
+from .blocks import Blocks, frequencies
 from .filters import block_spectrum
 
-#: The strengths of the specimen's detail, over the noise, at the lowest frequency.
-_DETAIL = 3 * 2.5 ** np.arange(17)
-#: Those of smooth shading, and its width in pixels.
-_SHADING, _SHADING_WIDTH = 4 * 5.0 ** np.arange(8), 3.0
-#: Those of hot pixels and sharp spots, which are white, and the share of the blocks that have each.
-_SPIKES, _SPIKED = np.array([8, 100, 1e4, 1e6]), 0.003
+#: The power of the detail at the lowest frequency, over the noise. It goes from barely visible to
+#: the full range of a camera, in steps that one block cannot tell apart.
+_DETAIL_STRENGTHS = 3 * 2.5 ** np.arange(17)
+#: The same for shading, which affects few coefficients and so needs fewer steps.
+_SHADING_STRENGTHS = 4 * 5.0 ** np.arange(8)
+#: Shading is white noise blurred by this many pixels, which is little more than a slope in a block.
+_SHADING_WIDTH = 3.0
+#: The strengths of hot pixels and sharp spots, which are white.
+_SPIKE_STRENGTHS = np.array([8, 100, 1e4, 1e6])
+#: The share of the blocks in each class of spikes. If it were learnt, they could take the noise.
+_SPIKE_PRIOR = 0.003
 #: The factors on the noise of empty blocks. Noise with heavy tails makes some quiet and some loud.
-_EMPTY = np.array([1, 0.5, 2])
-#: The powers of the frequency with which the detail's spectrum falls: at first, and at the least.
-FIRST_FALL, LEAST_FALL = 3.5, 2.5
+_EMPTY_NOISE_FACTORS = np.array([1, 0.5, 2])
+
+# The rows of the classes.
+_DETAIL = slice(0, len(_DETAIL_STRENGTHS))
+_SHADING = slice(_DETAIL.stop, _DETAIL.stop + len(_SHADING_STRENGTHS))
+_SPIKES = slice(_SHADING.stop, _SHADING.stop + len(_SPIKE_STRENGTHS))
+_EMPTY = slice(_SPIKES.stop, _SPIKES.stop + len(_EMPTY_NOISE_FACTORS))
+_PLAIN_EMPTY, _QUIET_EMPTY, _LOUD_EMPTY = range(_EMPTY.start, _EMPTY.stop)
+_CLASSES = _EMPTY.stop
+
+_NOISE_FACTORS = np.ones(_CLASSES)
+_NOISE_FACTORS[_EMPTY] = _EMPTY_NOISE_FACTORS
+
+#: The detail's spectrum starts as the frequency to the minus this power, as that of blurred edges.
+FIRST_DETAIL_EXPONENT = 3.5
+#: It must fall at least with this power. A flatter one could take the noise.
+MIN_DETAIL_EXPONENT = 2.5
+#: That limit starts from the frequencies below this multiple of the lowest: 1 and its diagonal.
+_LOWEST_BAND = 1.5
+#: The prior is smoothed over the detail's strengths with this kernel. A specimen is never quite
+#: even, while noise is, and so a single class cannot take a grain of noise.
+_STRENGTH_SMOOTHING = (0.25, 0.5, 0.25)
+#: Every class keeps this prior probability, so that it can come back in a later round.
+_MIN_PRIOR = 1e-6
+#: Lower log-probabilities are raised to this, because subnormal floats are slow.
+_MIN_LOG_PROBABILITY = -30
+#: A frequency shows the noise clearly if the noise's share is this part of its greatest.
+_CLEAR_SHARE = 0.5
+#: Rounding is modelled apart if its share of the noise differs this much between frequencies.
+_MIN_ROUNDING_SHARE = 0.1
+#: This is added to sums that divide.
+_TINY = 1e-9
+
+
+class BlockEvidence(NamedTuple):
+    """What each block says about its own noise."""
+
+    #: How many of its coefficients show the noise, in effect: twice the Fisher information.
+    information: Array
+    #: The power of the noise, and of the specimen at the same frequencies, over the assumed noise.
+    noise: Array
+    specimen: Array
+    #: How many of the coefficients that show the noise best are mixed with the specimen.
+    leakage: Array
+
+
+class SpectrumEvidence(NamedTuple):
+    """What all blocks say about each frequency. ``excess / weight`` is its relative error."""
+
+    #: Twice the score, and twice the Fisher information, of the spectrum's logarithm.
+    excess: Array
+    weight: Array
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """What the blocks say of the noise that was assumed."""
+class Posterior:
+    """The probable class of each block, given the noise that was assumed.
 
-    #: For each block: its log-likelihood, and how many of its coefficients show the noise.
-    likelihood: Array
-    information: Array
-    #: For each block, over the assumed variance: the noise, and the specimen at those frequencies.
-    noise: Array
-    specimen: Array
-    #: For each block: how many of the coefficients that show the noise best are the specimen's.
-    leakage: Array
-    #: For each frequency: twice the score and the Fisher information of the log-spectrum.
-    score: Array
-    weight: Array
-    #: The share of the blocks that hold no detail.
-    empty: float
+    A coefficient counts as evidence on the noise by the noise's share of its variance.
+    """
+
+    #: (blocks,)
+    log_likelihood: Array
+    #: (classes, blocks)
+    probability: Array
+    #: (frequencies, blocks): the power over the block's assumed variance.
+    scaled_power: Array
+    #: (classes, frequencies): what `scaled_power` should be, and the noise's share of that.
+    expected_power: Array
+    noise_share: Array
+    #: (frequencies,): the share of the noise that comes from rounding.
+    rounding_share: Array
+    #: (classes,): the expected number of blocks.
+    class_counts: Array
+    #: (classes, frequencies): the power over the expected one, summed over the class's blocks.
+    power_ratios: Array
+
+    @property
+    def empty_share(self) -> float:
+        """The share of the blocks that hold no fine detail."""
+        without_detail = self.class_counts[_DETAIL.stop :].sum()
+        return float(without_detail / self.class_counts.sum())
+
+    def spectrum_evidence(self) -> SpectrumEvidence:
+        """Return how much more power than expected each frequency has."""
+        residuals = self.power_ratios - self.class_counts[:, None]
+        excess = (self.noise_share * residuals).sum(axis=0)
+        weight = self.class_counts @ self.noise_share**2
+        return SpectrumEvidence(excess, weight)
+
+    def block_evidence(self) -> BlockEvidence:
+        """Return how strong the noise of each block is, over the assumed one."""
+        share, noise_factors = self.noise_share, _NOISE_FACTORS[:, None]
+        # Rounding says nothing about the noise of a single block.
+        frequency_weight = (1 - self.rounding_share) ** 2
+        mixed = share * (1 - share)
+        is_clear = share > _CLEAR_SHARE * share.max(axis=1, keepdims=True)
+
+        # Three sums over the frequencies for each class, and then their means for each block.
+        terms = np.stack([share**2, noise_factors * mixed, mixed * is_clear])
+        by_class = (terms @ frequency_weight).astype(np.float32)
+        information, specimen, leakage = by_class @ self.probability + _TINY
+
+        # The weighted power of a block is expected to be `information + specimen`.
+        power_weight = noise_factors * frequency_weight * share / self.expected_power
+        weighted_power = power_weight.astype(np.float32) @ self.scaled_power
+        weighted_power *= self.probability
+        noise = weighted_power.sum(axis=0) - specimen
+        return BlockEvidence(information, noise / information, specimen / information, leakage)
 
 
 class Mixture:
-    """The classes, in the order detail, shading, spikes, empty; and what is learnt of them."""
+    """The classes, and what has been learnt of them: their priors and the detail's spectrum."""
 
     def __init__(self, blocks: Blocks) -> None:
-        radius = np.linalg.norm(blocks.frequency, axis=0)[1:]
-        self._power, self._radius = blocks.power[:, 1:], radius / radius.min()
-        self._detail, self._rounding = self._radius**-FIRST_FALL, blocks.rounding
-        shading, white = block_spectrum(blocks.shape, _SHADING_WIDTH)[1:], np.ones_like(radius)
-        others = (_SHADING, shading / shading.max()), (_SPIKES, white), (0 * _EMPTY, white)
-        self._others = np.vstack([np.outer(*pair) for pair in others])
-        self._factors = np.ones(len(_DETAIL) + len(self._others))
-        self._factors[-len(_EMPTY) :] = _EMPTY
-        self._counts = np.ones(len(self._factors))
-        self._counts[-len(_EMPTY)] = len(self._counts)
+        self._power = blocks.power_by_frequency[1:]
+        self._rounding_variance = blocks.rounding_variance
+        self._radius = _relative_radius(blocks.shape)
+        self._fixed_specimen = _fixed_specimen_power(blocks.shape)
+        self._detail_spectrum = self._radius**-FIRST_DETAIL_EXPONENT
+        # At first, about half of the blocks are taken to be empty.
+        self._class_counts = np.ones(_CLASSES)
+        self._class_counts[_PLAIN_EMPTY] = _CLASSES
 
-    def weigh(self, variance: Array, spectrum: Array) -> Evidence:
-        """Take a step of expectation maximisation, given each block's variance and the spectrum."""
-        # Where rounding to grey levels rules the spectrum, it is as loud in every block.
-        rounded = np.minimum(self._rounding / (variance.mean() * spectrum[1:]), 1)
-        rounded -= rounded.min()
-        scale = variance.astype(np.float32)[:, None]
-        if rounded.max() > 0.1:
-            scale = scale + (scale.mean() - scale) * rounded.astype(np.float32)
-        scaled = self._power / scale
-        noise = np.outer(self._factors, spectrum[1:])
-        total = noise + np.vstack([np.outer(_DETAIL, self._detail), self._others])
-        share = noise / total
+    def posterior(self, block_variance: Array, spectrum: Array) -> Posterior:
+        """Return each block's class probabilities, given its variance and the noise's spectrum."""
+        spectrum = spectrum[1:]
+        rounding_share = self._rounding_share(block_variance, spectrum)
+        scale = _coefficient_scale(block_variance, rounding_share)
+        scaled_power = self._power / scale
 
-        # The Whittle likelihood of each class (rows) for each block, and from it the probabilities.
-        odds = (-0.5 / total).astype(np.float32) @ scaled.T
-        odds += (np.log(self._prior()) - 0.5 * np.log(total).sum(axis=1)).astype("f4")[:, None]
-        best = odds.max(axis=0)
-        odds = np.exp(np.maximum(odds - best, -30))
-        odds /= (sums := odds.sum(axis=0))
-        likelihood = best + np.log(sums) - 0.5 * scaled.shape[1] * np.log(scale).mean(axis=1)
+        noise = _NOISE_FACTORS[:, None] * spectrum
+        expected_power = noise + self._fixed_specimen
+        expected_power[_DETAIL] += _DETAIL_STRENGTHS[:, None] * self._detail_spectrum
 
-        # Each coefficient counts by the noise's share in it, as the Fisher information has it.
-        own = (1 - rounded) ** 2
-        mixed, clearest = share * (1 - share), share > 0.5 * share.max(axis=1, keepdims=True)
-        rows = np.stack([share**2, self._factors[:, None] * mixed, mixed * clearest]) @ own
-        information, specimen, leakage = rows.astype(np.float32) @ odds + 1e-9
-        weights = (self._factors[:, None] * own * share / total).astype(np.float32)
-        observed = np.sum(odds * (weights @ scaled.T), axis=0)
-        self._counts, ratios = odds.sum(axis=1).astype(np.float64), (odds @ scaled) / total
-        self._learn_detail(1 - share[: len(_DETAIL)], ratios[: len(_DETAIL)])
-        return Evidence(
-            likelihood,
-            information,
-            (observed - specimen) / information,
-            specimen / information,
-            leakage,
-            np.sum(share * (ratios - self._counts[:, None]), axis=0),
-            self._counts @ share**2,
-            float(self._counts[len(_DETAIL) :].sum() / self._counts.sum()),
+        # Whittle's log-likelihood is -sum(power / variance + log(variance)) / 2.
+        log_joint = (-0.5 / expected_power).astype(np.float32) @ scaled_power
+        class_terms = np.log(self._prior()) - np.log(expected_power).sum(axis=1) / 2
+        log_joint += class_terms.astype(np.float32)[:, None]
+        probability, log_marginal = _softmax(log_joint)
+        scale_terms = len(spectrum) / 2 * np.log(scale).mean(axis=0)
+
+        return Posterior(
+            log_likelihood=log_marginal - scale_terms,
+            probability=probability,
+            scaled_power=scaled_power,
+            expected_power=expected_power,
+            noise_share=noise / expected_power,
+            rounding_share=rounding_share,
+            class_counts=probability.sum(axis=1).astype(np.float64),
+            power_ratios=(probability @ scaled_power.T) / expected_power,
         )
+
+    def learn(self, posterior: Posterior) -> None:
+        """Update the priors and the detail's spectrum.
+
+        The second update is multiplicative (Févotte, Bertin and Durrieu, Neural Comput. 21, 2009).
+        """
+        self._class_counts = posterior.class_counts
+
+        detail_share = 1 - posterior.noise_share[_DETAIL]
+        observed = (detail_share * posterior.power_ratios[_DETAIL]).sum(axis=0)
+        expected = posterior.class_counts[_DETAIL] @ detail_share
+        updated = self._detail_spectrum * (observed + _TINY) / (expected + _TINY)
+
+        peak = updated[self._radius < _LOWEST_BAND].max()
+        flattest = peak * self._radius**-MIN_DETAIL_EXPONENT
+        self._detail_spectrum = np.minimum(updated, flattest)
 
     def _prior(self) -> Array:
-        prior, n = self._counts.copy(), len(_DETAIL)
-        # What tells a grain of noise from a texture is that a specimen is never quite even.
-        prior[:n] = np.convolve(prior[:n], [0.25, 0.5, 0.25], "same")
-        prior[-2:] = prior[-2:].min()  # loud blocks without as many quiet ones are no noise
-        prior = prior / prior.sum() + 1e-6
-        prior[-len(_EMPTY) - len(_SPIKES) : -len(_EMPTY)] = _SPIKED
+        """Return the prior probability of each class."""
+        counts = self._class_counts.copy()
+        counts[_DETAIL] = np.convolve(counts[_DETAIL], _STRENGTH_SMOOTHING, "same")
+        # Heavy tails give as many quiet blocks as loud ones. Loud ones alone are a specimen.
+        balanced = min(counts[_QUIET_EMPTY], counts[_LOUD_EMPTY])
+        counts[_QUIET_EMPTY] = counts[_LOUD_EMPTY] = balanced
+        prior = counts / counts.sum() + _MIN_PRIOR
+        prior[_SPIKES] = _SPIKE_PRIOR
         return prior
 
-    def _learn_detail(self, share: Array, ratios: Array) -> None:
-        """A multiplicative update (Févotte, Bertin and Durrieu, Neural Comput. 21, 2009)."""
-        expected = self._counts[: len(_DETAIL)] @ share
-        detail = self._detail * (np.sum(share * ratios, axis=0) + 1e-9) / (expected + 1e-9)
-        self._detail = np.minimum(
-            detail, detail[self._radius < 1.5].max() * self._radius**-LEAST_FALL
-        )
+    def _rounding_share(self, block_variance: Array, spectrum: Array) -> Array:
+        """Return the share of rounding in the noise at each frequency, less the lowest share.
+
+        A share that all frequencies have is part of the curve already.
+        """
+        mean_noise = block_variance.mean() * spectrum
+        share = np.minimum(self._rounding_variance / mean_noise, 1)
+        return share - share.min()
+
+
+def _coefficient_scale(block_variance: Array, rounding_share: Array) -> Array:
+    """Return the variance that multiplies the spectrum: one row, or (frequencies, blocks).
+
+    Where smoothed noise was rounded, the finest frequencies hold mostly rounding. That is equally
+    strong in all blocks, so there the mean variance takes the place of the block's own.
+    """
+    own = block_variance.astype(np.float32)[None]
+    if rounding_share.max() <= _MIN_ROUNDING_SHARE:
+        return own
+    scale = (own.mean() - own) * rounding_share.astype(np.float32)[:, None]
+    scale += own
+    return scale
+
+
+def _softmax(log_joint: Array) -> tuple[Array, Array]:
+    """Return the probabilities within each column, and the log of its sum. It reuses the input."""
+    greatest = log_joint.max(axis=0)
+    log_joint -= greatest
+    np.maximum(log_joint, _MIN_LOG_PROBABILITY, out=log_joint)
+    probability = np.exp(log_joint, out=log_joint)
+    total = probability.sum(axis=0)
+    probability /= total
+    return probability, greatest + np.log(total)
+
+
+@lru_cache(maxsize=8)
+def _relative_radius(shape: tuple[int, ...]) -> Array:
+    """Return each frequency of a block as a multiple of the lowest one."""
+    radius = np.linalg.norm(frequencies(shape), axis=0)[1:]
+    return radius / radius.min()
+
+
+@lru_cache(maxsize=8)
+def _fixed_specimen_power(shape: tuple[int, ...]) -> Array:
+    """Return the specimen's power by class and frequency, without the detail, which is learnt."""
+    shading = block_spectrum(shape, _SHADING_WIDTH)[1:]
+    power = np.zeros((_CLASSES, len(shading)))
+    power[_SHADING] = np.outer(_SHADING_STRENGTHS, shading / shading.max())
+    power[_SPIKES] = _SPIKE_STRENGTHS[:, None]
+    return power

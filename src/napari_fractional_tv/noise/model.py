@@ -1,4 +1,4 @@
-"""What noise is taken to be, and how to make some."""
+"""The `NoiseModel`, the spectrum that it implies, and how to make noise."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,17 +13,19 @@ from ..support.checks import number, switch
 from ..support.regions import Array
 from ..support.words import figure, quoted
 
-
-def autocorrelation(lag: Array, neighbour: float, decay: float) -> Array:
-    """Return the correlation at each distance along one axis."""
-    return float(neighbour) ** (np.abs(lag) ** float(decay))
-
-
-@lru_cache(maxsize=64)
-def _axis_spectrum(n: int, neighbour: float, decay: float) -> Array:
-    lag = np.arange(1, 64 if n > 1 else 1)
-    cosines = np.cos(np.outer(np.pi * np.arange(n) / n, lag))
-    return np.maximum(1 + 2 * cosines @ autocorrelation(lag, neighbour, decay), 0)
+#: The frequencies along Y and along X of a measured spectrum, where the blocks allow so many.
+TABLE_SIDE = 16
+#: A correlation of 1 would put all power at frequency 0.
+_MAX_CORRELATION = 0.99
+#: The distances over which a correlation is summed. Few tails matter beyond them.
+_LAGS = 64
+#: A description leaves out a read noise below this share of the gain, and a weaker correlation.
+_MIN_DESCRIBED_SIGMA, _MIN_DESCRIBED_CORRELATION = 0.01, 0.15
+#: The least power in `noise_unit`. A spectrum that rises may have next to none at low frequencies.
+_MIN_LOW_POWER = 0.01
+#: NumPy's Poisson generator takes no mean that is much greater.
+_MAX_PHOTONS = 1e18
+_PLUS_MINUS = "\N{PLUS-MINUS SIGN}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +40,7 @@ class NoiseModel:
         Intensity units per photon; 0 for noise that does not grow with brightness.
     offset
         The intensity without light. One image cannot tell it apart from an even background,
-        so an estimate gives the darkest level found, and `sigma` at that level.
+        so an estimate gives the darkest intensity found, and `sigma` at that intensity.
     correlation
         Between the noise of neighbouring pixels, along Y and along X. One number serves both.
     decay
@@ -54,7 +56,7 @@ class NoiseModel:
         It is 1 on average, and is measured on each image as that is denoised.
     curve
         A variance that bends or falls, in place of the line: (intensity, variance) pairs, joined
-        by straight lines and level beyond them. `sigma`, `gain` and `offset` then describe its
+        by straight lines and constant beyond them. `sigma`, `gain` and `offset` then describe its
         dark end.
     """
 
@@ -69,99 +71,129 @@ class NoiseModel:
     curve: tuple[tuple[float, float], ...] | None = None
 
     def __post_init__(self) -> None:
-        given = self.correlation
-        pair = (
-            tuple(given)
-            if isinstance(given, list | tuple) or np.ndim(given) == 1
-            else (given, given)
-        )
-        if len(pair) != 2:
-            raise ValueError(f"correlation must be a number or a (Y, X) pair, not {quoted(given)}.")
+        pair = _as_pair(self.correlation)
         white = number("white", self.white, 0, 1)
-        vars(self).update(
+        max_correlation = _MAX_CORRELATION * (1 - white)
+        vars(self).update(  # The class is frozen, so its fields cannot be assigned.
             sigma=number("sigma", self.sigma, 0),
             gain=number("gain", self.gain, 0),
             offset=number("offset", self.offset),
-            correlation=tuple(number("correlation", r, 0, 0.99 * (1 - white)) for r in pair),
+            correlation=tuple(number("correlation", r, 0, max_correlation) for r in pair),
             decay=number("decay", self.decay, 1, 2),
             white=white,
-            spectrum=None if self.spectrum is None else _table(self.spectrum),
+            spectrum=None if self.spectrum is None else _checked_spectrum(self.spectrum),
             uneven=switch("uneven", self.uneven),
         )
         if self.curve is not None:
-            curve = _curve(self.curve)
-            (dark, base), (next_knot, next_variance) = curve[:2]
-            gain = max((next_variance - base) / (next_knot - dark), 0.0)
-            vars(self).update(curve=curve, sigma=base**0.5, gain=gain, offset=dark)
+            curve = _checked_curve(self.curve)
+            (dark, dark_variance), (next_knot, next_variance) = curve[:2]
+            slope = (next_variance - dark_variance) / (next_knot - dark)
+            sigma, gain = dark_variance**0.5, max(slope, 0.0)
+            vars(self).update(curve=curve, sigma=sigma, gain=gain, offset=dark)
 
     def variance(self, intensity: ArrayLike) -> Array:
         """Return the variance of the noise at each true intensity."""
+        intensity = np.asarray(intensity, np.float64)
         if self.curve:
-            return np.asarray(np.interp(np.asarray(intensity, float), *np.transpose(self.curve)))
-        light = np.asarray(intensity, np.float64) - self.offset
-        light = light if self.gain else np.zeros_like(light)  # also at an infinite pixel
-        return np.maximum(self.gain * light + self.sigma * self.sigma, 0)
+            knots, variances = np.transpose(self.curve)
+            return np.asarray(np.interp(intensity, knots, variances))
+        if self.gain:
+            photon_variance = self.gain * (intensity - self.offset)
+        else:
+            photon_variance = np.zeros_like(intensity)  # also at an infinite pixel
+        return np.maximum(photon_variance + self.sigma * self.sigma, 0)
 
     def typical(self, image: ArrayLike) -> float:
         """Return the standard deviation of the noise at the mean of `image`'s finite pixels."""
         values = np.asarray(image)[np.isfinite(image)]
-        return float(np.sqrt(self.variance(values.mean(dtype=np.float64)))) if values.size else 0.0
+        if not values.size:
+            return 0.0
+        mean = values.mean(dtype=np.float64)
+        return float(np.sqrt(self.variance(mean)))
 
     def __str__(self) -> str:
-        if self.curve:
-            low, high = (figure(f(v for _, v in self.curve) ** 0.5, 2) for f in (min, max))
-            text = f"Noise of \N{PLUS-MINUS SIGN} {low} to {high}, depending on the brightness"
-        elif self.gain:
-            # The dark level is told as finely as the noise lets it be known.
-            step = max(self.sigma, self.gain)
-            dark = round(self.offset, 1 - floor(log10(step)))
-            text = (
-                f"Photon noise, {figure(self.gain)} units per photon, "
-                f"over a dark level of {figure(dark, 12)}"
-            )
-            if self.sigma > 0.01 * self.gain:
-                text += f" \N{PLUS-MINUS SIGN} {figure(self.sigma, 2)}"
-        elif self.sigma:
-            text = f"Noise of \N{PLUS-MINUS SIGN} {figure(self.sigma)}"
-            text += "" if self.uneven else " at every brightness"
-        else:
+        if not is_noisy(self):
             return "No noise"
-        if max(self.correlation) >= 0.15:
-            text += f", shared between neighbouring pixels ({max(self.correlation):.0%})"
-        if np.ndim(self.spectrum or 0) == 3:
-            text += ", shared between planes"
-        return text + ", changing from place to place" * self.uneven
+        parts = [_describe_variance(self)]
+        correlation = max(self.correlation)
+        if correlation >= _MIN_DESCRIBED_CORRELATION:
+            parts.append(f"shared between neighbouring pixels ({correlation:.0%})")
+        if self.spectrum is not None and np.ndim(self.spectrum) == 3:
+            parts.append("shared between planes")
+        if self.uneven:
+            parts.append("changing from place to place")
+        return ", ".join(parts)
 
 
-def _table(value: Any) -> tuple[Any, ...]:
-    """Return a spectrum as nested tuples, which can be hashed and compared."""
+def _describe_variance(noise: NoiseModel) -> str:
+    """Return in words how strong the noise is."""
+    if noise.curve:
+        variances = [variance for _, variance in noise.curve]
+        low = figure(min(variances) ** 0.5, 2)
+        high = figure(max(variances) ** 0.5, 2)
+        return f"Noise of {_PLUS_MINUS} {low} to {high}, depending on the brightness"
+    if not noise.gain:
+        text = f"Noise of {_PLUS_MINUS} {figure(noise.sigma)}"
+        return text if noise.uneven else f"{text} at every brightness"
+
+    # The offset is given as finely as the noise lets it be known.
+    decimals = 1 - floor(log10(max(noise.sigma, noise.gain)))
+    offset = figure(round(noise.offset, decimals), 12)
+    text = f"Photon noise, {figure(noise.gain)} units per photon, over a dark level of {offset}"
+    if noise.sigma > _MIN_DESCRIBED_SIGMA * noise.gain:
+        text += f" {_PLUS_MINUS} {figure(noise.sigma, 2)}"
+    return text
+
+
+def _as_pair(correlation: Any) -> tuple[Any, ...]:
+    """Return a correlation along Y and along X, given one or both."""
+    is_sequence = isinstance(correlation, list | tuple) or np.ndim(correlation) == 1
+    if not is_sequence:
+        return correlation, correlation
+    if len(correlation) != 2:
+        raise ValueError(
+            f"correlation must be a number or a (Y, X) pair, not {quoted(correlation)}."
+        )
+    return tuple(correlation)
+
+
+def _as_floats(value: Any) -> Array:
+    """Return `value` as an array of floats, or an empty array if it is none."""
     try:
-        table = np.array(value, np.float64)
+        return np.array(value, np.float64)
     except (ValueError, TypeError, OverflowError):
-        table = np.zeros(0)
-    if table.ndim not in (2, 3) or not (np.all(table >= 0) and 0 < table.sum() < np.inf):
+        return np.zeros(0)
+
+
+def _checked_spectrum(value: Any) -> tuple[Any, ...]:
+    """Return a spectrum as nested tuples, which can be hashed and compared."""
+    table = _as_floats(value)
+    is_table = table.ndim in (2, 3)
+    if not (is_table and np.all(table >= 0) and 0 < table.sum() < np.inf):
         raise ValueError(
             f"spectrum must be a table of powers over (Y, X) or (Z, Y, X), not {quoted(value)}."
         )
-
-    def nested(rows: Array) -> tuple[Any, ...]:
-        return tuple(rows.tolist() if rows.ndim == 1 else map(nested, rows))
-
-    return nested(table)
+    return _as_tuples(table)
 
 
-def _curve(value: Any) -> tuple[tuple[float, float], ...]:
-    try:
-        knots, variances = np.array(value, np.float64).T
-        rising = len(knots) > 1 and knots.ndim == 1 and np.all(np.diff(knots) > 0)
-    except (ValueError, TypeError, OverflowError):
-        rising = False
-    if not (rising and np.isfinite([knots, variances]).all() and variances.min() > 0):
-        raise ValueError(
-            "curve must be two or more (intensity, variance) pairs, with rising intensities and "
-            f"variances above 0, not {quoted(value)}."
-        )
-    return tuple(zip(knots.tolist(), variances.tolist(), strict=True))
+def _checked_curve(value: Any) -> tuple[tuple[float, float], ...]:
+    """Return a curve as a tuple of (intensity, variance) pairs."""
+    pairs = _as_floats(value)
+    are_pairs = pairs.ndim == 2 and pairs.shape[1] == 2 and len(pairs) > 1
+    if are_pairs and np.isfinite(pairs).all():
+        intensities, variances = pairs.T
+        if np.all(np.diff(intensities) > 0) and np.all(variances > 0):
+            return _as_tuples(pairs)
+    raise ValueError(
+        "curve must be two or more (intensity, variance) pairs, with rising intensities and "
+        f"variances above 0, not {quoted(value)}."
+    )
+
+
+def _as_tuples(table: Array) -> tuple[Any, ...]:
+    if table.ndim == 1:
+        return tuple(table.tolist())
+    return tuple(_as_tuples(row) for row in table)
 
 
 def is_noisy(noise: NoiseModel) -> bool:
@@ -174,6 +206,11 @@ def is_white(noise: NoiseModel) -> bool:
     return noise.spectrum is None and not max(noise.correlation)
 
 
+def autocorrelation(lag: Array, neighbour: float, decay: float) -> Array:
+    """Return the correlation at each distance along one axis, given that of neighbours."""
+    return float(neighbour) ** (np.abs(lag) ** float(decay))
+
+
 @lru_cache(maxsize=64)
 def noise_power(noise: NoiseModel, shape: tuple[int, ...]) -> Array:
     """Return the power of unit-variance noise at the cosine frequencies of `shape`.
@@ -181,54 +218,88 @@ def noise_power(noise: NoiseModel, shape: tuple[int, ...]) -> Array:
     Its last axes are Z, Y and X. The result broadcasts to it, and must not be written to.
     """
     if noise.spectrum is not None:
-        power = resampled(np.array(noise.spectrum), shape)
+        power = _resampled(np.array(noise.spectrum), shape)
         return power / power.mean()
-    power = np.ones(())
-    for n, neighbour in zip(shape[-2:], noise.correlation[-len(shape) :], strict=True):
-        own = neighbour / (1 - noise.white) if neighbour else 0.0
-        power = np.multiply.outer(power, _axis_spectrum(n, own, noise.decay))
-    return noise.white + (1 - noise.white) * power
+
+    coloured_share = 1 - noise.white
+    coloured = np.ones(())
+    for n, correlation in zip(shape[-2:], noise.correlation[-len(shape) :], strict=True):
+        neighbour = correlation / coloured_share if correlation else 0.0
+        along_axis = _axis_spectrum(n, neighbour, noise.decay)
+        coloured = np.multiply.outer(coloured, along_axis)
+    return noise.white + coloured_share * coloured
 
 
-def neighbour_correlation(table: Array) -> tuple[float, float]:
-    """Return the correlation between neighbours along Y and X, of a spectrum over (Z, Y, X)."""
+@lru_cache(maxsize=64)
+def _axis_spectrum(n: int, neighbour: float, decay: float) -> Array:
+    """Return the cosine transform of the autocorrelation (the Wiener-Khinchin theorem)."""
+    if n == 1:
+        return np.ones(1)
+    lags = np.arange(1, _LAGS)
+    angles = np.pi * np.arange(n) / n
+    cosines = np.cos(np.outer(angles, lags))
+    power = 1 + 2 * cosines @ autocorrelation(lags, neighbour, decay)
+    return np.maximum(power, 0)
 
-    def along(profile: Array) -> float:
-        # The trapezoid rule, with the last entry standing in for Nyquist's frequency.
-        power = np.append(profile, profile[-1])
-        cosine = np.trapezoid(power * np.cos(np.linspace(0, np.pi, len(power))))
-        return round(float(np.clip(cosine / np.trapezoid(power), 0, 0.99)), 3)
 
-    return along(table.mean(axis=(0, 2))), along(table.mean(axis=(0, 1)))
-
-
-def resampled(table: Array, shape: tuple[int, ...]) -> Array:
+def _resampled(table: Array, shape: tuple[int, ...]) -> Array:
     """Return a table over cosine frequencies at those of the last axes of `shape`."""
     if table.ndim > len(shape):
         table = table.mean(axis=0)
     for axis, n in enumerate(shape[-table.ndim :]):
-        have = table.shape[axis]
-        shares = [np.interp(np.arange(n) / n * have, np.arange(have), row) for row in np.eye(have)]
-        matrix = np.transpose(shares) if n > 1 else np.full((1, have), 1 / have)
+        matrix = _interpolation_matrix(table.shape[axis], n)
         table = np.moveaxis(np.tensordot(matrix, table, (1, axis)), 0, axis)
     return table
 
 
+@lru_cache(maxsize=32)
+def _interpolation_matrix(known: int, wanted: int) -> Array:
+    """Return the matrix that takes a spectrum from one number of frequencies to another."""
+    if wanted == 1:  # A single pixel holds all the power.
+        return np.full((1, known), 1 / known)
+    positions = np.arange(wanted) / wanted * known
+    columns = [np.interp(positions, np.arange(known), unit) for unit in np.eye(known)]
+    return np.transpose(columns)
+
+
+def neighbour_correlation(table: Array) -> tuple[float, float]:
+    """Return the correlation between neighbours along Y and X, of a spectrum over (Z, Y, X)."""
+    along_y = table.mean(axis=(0, 2))
+    along_x = table.mean(axis=(0, 1))
+    return _first_correlation(along_y), _first_correlation(along_x)
+
+
+def _first_correlation(profile: Array) -> float:
+    """Return the correlation at lag 1: the mean cosine of the frequency, weighted by the power."""
+    power = np.append(profile, profile[-1])  # The last entry stands in for Nyquist's frequency.
+    angles = np.linspace(0, np.pi, len(power))
+    correlation = float(np.trapezoid(power * np.cos(angles)) / np.trapezoid(power))
+    return round(min(max(correlation, 0.0), _MAX_CORRELATION), 3)
+
+
 @lru_cache(maxsize=64)
 def noise_unit(noise: NoiseModel) -> float:
-    """Return the amplitude of unit-variance noise at the low frequencies that smoothing keeps."""
+    """Return the amplitude of unit-variance noise at the low frequencies that smoothing keeps.
+
+    They lie at an eighth of Nyquist's frequency. A measured spectrum is averaged around there.
+    """
     if noise.spectrum is None:
-        return float(np.sqrt(noise_power(noise, (8, 8))[1, 1]))
-    return float(np.sqrt(max(noise_power(noise, (16, 16))[1:4, 1:4].mean(), 0.01)))
+        power = noise_power(noise, (8, 8))[1, 1]
+    else:
+        power = noise_power(noise, (16, 16))[1:4, 1:4].mean()
+        power = max(power, _MIN_LOW_POWER)
+    return float(np.sqrt(power))
 
 
 def noise_probe(shape: tuple[int, ...], noise: NoiseModel) -> Array:
     """Return a batch of unit noise with this spectrum. It is seeded, so results are not random."""
-    signs = np.random.default_rng(0).integers(0, 2, shape, np.int8) * np.float32(2) - 1
+    bits = np.random.default_rng(0).integers(0, 2, shape, np.int8)
+    signs = bits * np.float32(2) - 1
     if is_white(noise):
         return signs
     amplitudes = np.sqrt(noise_power(noise, shape[1:])).astype(np.float32)
-    return idctn(signs * amplitudes, axes=range(-amplitudes.ndim, 0), norm="ortho")
+    coloured_axes = range(-amplitudes.ndim, 0)
+    return idctn(signs * amplitudes, axes=coloured_axes, norm="ortho")
 
 
 def add_noise(
@@ -267,10 +338,10 @@ def add_noise(
     noisy = clean.astype(np.float64)
     if gain:
         lit = np.isfinite(noisy) & (noisy > 0)
-        if noisy[lit].max(initial=0) > 1e18 * gain:
+        if noisy[lit].max(initial=0) > _MAX_PHOTONS * gain:
             raise ValueError(f"gain={gain:g} means over 1e18 photons a pixel. Use 0 or more gain.")
         noisy[lit] = gain * rng.poisson(noisy[lit] / gain)
     if sigma:
         noisy += sigma * rng.standard_normal(noisy.shape)
-    double = clean.dtype.kind == "f" and clean.dtype.itemsize >= 8
-    return noisy if double else noisy.astype(np.float32)
+    is_double = clean.dtype.kind == "f" and clean.dtype.itemsize >= 8
+    return noisy if is_double else noisy.astype(np.float32)

@@ -1,92 +1,153 @@
 """Whether a coloured spectrum is the specimen's, where the likelihood cannot tell.
 
-An even texture and correlated noise can have the very same spectrum. They differ in what lies
-beneath: a raw image has the detector's white floor under its specimen, while whatever smoothed the
-noise has damped that floor too. And light adds up to bright specks, so a dense specimen is skewed,
-while noise of more than a photon or two is nearly symmetric.
+An even texture and correlated noise can have the very same spectrum. They differ in three ways:
+
+- A raw image has the detector's white floor under its specimen, while whatever smoothed the noise
+  has damped that floor too.
+- Light adds up to bright specks, so a dense specimen is skewed, while noise of more than a photon
+  or two is nearly symmetric.
+- Noise has a separable spectrum, and a slanted specimen does not.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from .blocks import Blocks
+from .blocks import SIDE, Blocks
 from .curve import Curve
 from .filters import MEDIAN_SQUARE
 from .fit import Fit
 from .model import neighbour_correlation
 
-#: The share of the blocks in which a free spectrum must leave no detail to the specimen.
-LEAST_EMPTY = 0.6
-#: The share of a spectrum's power that may differ from a product of one course for each axis.
-MOST_INSEPARABLE = 0.2
-#: There is a floor if the next quietest frequencies are within this factor of the quietest.
-FLAT = 1.45
-#: It is the detector's if it has this many times the power of rounding to grey levels.
-OVER_ROUNDING = 3.0
+#: A free spectrum is trusted if it leaves this share of the blocks without detail of the specimen.
+MIN_EMPTY_SHARE = 0.6
+#: The share of the noise's power that may differ from a product of one curve for each axis.
+MAX_INSEPARABLE_SHARE = 0.2
+
+#: A floor is the detector's if it has this many times the power of rounding. Rounding leaves a
+#: white floor too, but it may have come after the noise was smoothed.
+MIN_FLOOR_OVER_ROUNDING = 3.0
+#: Four rings of frequencies, in steps of an 8 x 8 block: the top and the foot of a specimen's hill,
+#: and the near and the far part of the floor.
+_HILL_TOP, _HILL_FOOT, _NEAR_FLOOR, _FAR_FLOOR = (2, 3), (4, 5), (5.5, 7), (7.5, 12)
+#: The hill falls by more than the first factor, and the floor by less than the second. A blur that
+#: falls so fast at first falls faster still further out.
+MIN_HILL_FALL, MAX_FLOOR_FALL = 3.0, 2.5
+
+#: Ranks among the frequencies of one plane: the quietest, and others to compare them with.
+_QUIETEST, _NEXT_QUIETEST = (0, 4), (6, 14)
+#: There is a floor if those others are within this factor of the quietest.
+MAX_FLOOR_SPREAD = 1.45
 #: No blur that leaves a floor puts the mean power this far above it.
-OVER_FLOOR = 6.0
+MAX_NOISE_OVER_FLOOR = 6.0
 #: Noise whose floor does not show has at most this part of the quietest frequencies' power.
-HIDDEN = 0.25
+HIDDEN_NOISE_SHARE = 0.25
 #: A grain is skewed from this `Blocks.skew` on, which is about that of one photon.
-SKEWED = 0.25
-#: Correlations of neighbours. Optics give at least the first along both axes. The second is that
-#: of a blur of 0.7 pixels: a finer grain is more likely speckle than a specimen that is resolved.
-LEAST_OPTICAL, MOST_SPECKLE = 0.2, 0.62
+MIN_SPECIMEN_SKEW = 0.25
+#: Optics give neighbouring pixels at least this correlation, along both axes.
+MIN_OPTICAL_CORRELATION = 0.2
+#: The correlation after a blur of 0.7 pixels. A finer grain is more likely speckle than a specimen.
+MAX_SPECKLE_CORRELATION = 0.62
 #: A skewed grain is noise on a picture if the blocks' means vary this many times as much as the
-#: grain explains: a coarse grain, and a fine one.
-PICTURE, FAINT_PICTURE = 20.0, 4.0
+#: grain explains. A grain as fine as speckle needs less.
+MIN_PICTURE_CONTRAST, MIN_CONTRAST_UNDER_SPECKLE = 20.0, 4.0
 
 
-def is_oblique(fit: Fit, blocks: Blocks) -> bool:
+def is_oblique(fit: Fit) -> bool:
     """Tell whether a free spectrum is that of slanted fibres, or of the tracks in a kymograph.
 
-    Scanning and resampling treat each axis by itself, and so leave a separable spectrum.
+    Scanning and resampling treat each axis by itself, and so leave a separable spectrum. One that
+    is not separable still is noise if enough empty blocks show it.
     """
-    table = fit.spectrum.power.reshape(blocks.shape[1:]) / fit.spectrum.power.sum()
-    inseparable = np.abs(table - np.outer(table.sum(axis=1), table.sum(axis=0))).sum() / 2
-    return bool(inseparable > MOST_INSEPARABLE and fit.empty < LEAST_EMPTY)
+    power = fit.spectrum.power
+    shares = power.reshape(fit.blocks.shape[1:]) / power.sum()
+    separable = np.outer(shares.sum(axis=1), shares.sum(axis=0))
+    inseparable_share = np.abs(shares - separable).sum() / 2  # the total variation distance
+    return bool(inseparable_share > MAX_INSEPARABLE_SHARE and fit.empty_share < MIN_EMPTY_SHARE)
 
 
-def is_hill_on_floor(fit: Fit, blocks: Blocks) -> bool:
+def is_hill_on_floor(fit: Fit) -> bool:
     """Tell whether the spectrum of 8 x 8 blocks falls steeply at first, and then hardly at all.
 
+    That is a faint, even specimen on the detector's white noise, such as neuropil in dim light.
     It says nothing of a volume, whose interpolated planes leave a floor of their own.
     """
-    low, middle, high, highest = (
-        fit.spectrum.power[(a <= 8 * blocks.radius) & (8 * blocks.radius < b)].mean()
-        for a, b in ((2, 3), (4, 5), (5.5, 7), (7.5, 12))
-    )
-    floor = highest * np.mean(fit.curve.at(blocks.mean))
-    steep = low > 3 * middle and high < 2.5 * highest
-    return bool(steep and floor > OVER_ROUNDING * blocks.rounding)
+    far_floor = _mean_power(fit, _FAR_FLOOR)
+    has_hill = _mean_power(fit, _HILL_TOP) > MIN_HILL_FALL * _mean_power(fit, _HILL_FOOT)
+    has_floor = _mean_power(fit, _NEAR_FLOOR) < MAX_FLOOR_FALL * far_floor
+    floor_variance = far_floor * fit.curve.at(fit.blocks.mean).mean()
+    return has_hill and has_floor and _exceeds_rounding(floor_variance, fit.blocks)
 
 
-def most_under_specimen(fit: Fit, blocks: Blocks) -> float | None:
-    """Return the most variance that the noise can have, if the grain is a dense specimen.
+def noise_variance_cap(fit: Fit) -> float | None:
+    """Return the most variance that the noise can have, if the fitted grain is a dense specimen.
 
-    It is one if it towers over a floor. If no floor shows, it is one if it is skewed, and no
-    picture lies behind it. The blocks have a side of 8.
+    Return None if the grain may be noise. Return infinity for a specimen on a visible floor,
+    because a fit of white noise finds that floor by itself. The blocks must have a side of 8.
     """
-    power, depth = fit.spectrum.power, blocks.shape[0]
-    correlation = min(neighbour_correlation(power.reshape(blocks.shape)))
-    if correlation < LEAST_OPTICAL:
+    blocks = fit.blocks
+    table = fit.spectrum.power.reshape(blocks.shape)
+    correlation = min(neighbour_correlation(table))
+    if correlation < MIN_OPTICAL_CORRELATION:
         return None
-    medians = np.sort(blocks.power, axis=0)[len(blocks.power) // 2]  # quicker than np.median
-    usual = np.sort(medians)[1:] / MEDIAN_SQUARE
-    quietest, next_quietest = usual[: 4 * depth].mean(), usual[6 * depth : 14 * depth].mean()
-    if quietest < OVER_ROUNDING * blocks.rounding:
+    quietest = _power_at_ranks(blocks, _QUIETEST)
+    if not _exceeds_rounding(quietest, blocks):
         return None
-    variance = np.median(fit.curve.at(blocks.mean))
-    if next_quietest < FLAT * quietest:
-        return np.inf if variance * power.mean() > OVER_FLOOR * quietest else None
-    picture = blocks.mean.var() / (variance * power[0] / len(power))
-    noise = picture > (FAINT_PICTURE if correlation < MOST_SPECKLE else PICTURE)
-    return HIDDEN * float(quietest) if abs(blocks.skew) > SKEWED and not noise else None
+
+    floor_shows = _power_at_ranks(blocks, _NEXT_QUIETEST) < MAX_FLOOR_SPREAD * quietest
+    if floor_shows:
+        return np.inf if _towers_over(fit, quietest) else None
+    is_skewed = abs(blocks.skew) > MIN_SPECIMEN_SKEW
+    if is_skewed and not _lies_on_a_picture(fit, correlation):
+        return HIDDEN_NOISE_SHARE * quietest
+    return None
 
 
-def capped(fit: Fit, most: float, blocks: Blocks) -> Fit:
+def capped(fit: Fit, variance_cap: float) -> Fit:
     """Return a fit whose curve is lowered until the median block has at most this variance."""
-    curve = fit.curve
-    scale = min(1.0, most / float(np.median(curve.at(blocks.mean))))
-    return replace(fit, curve=Curve(curve.knots, scale * curve.variances))
+    scale = min(1.0, variance_cap / _median_variance(fit))
+    lowered = Curve(fit.curve.knots, scale * fit.curve.variances)
+    return replace(fit, curve=lowered)
+
+
+def _towers_over(fit: Fit, floor: float) -> bool:
+    """Tell whether the grain is too strong to be smoothed noise with this floor."""
+    grain_variance = _median_variance(fit) * fit.spectrum.power.mean()
+    return bool(grain_variance > MAX_NOISE_OVER_FLOOR * floor)
+
+
+def _lies_on_a_picture(fit: Fit, correlation: float) -> bool:
+    """Tell whether the image shows more than the grain. If not, the grain is what was imaged."""
+    power = fit.spectrum.power
+    explained_by_grain = _median_variance(fit) * power[0] / len(power)
+    contrast = fit.blocks.mean.var() / explained_by_grain
+    if correlation < MAX_SPECKLE_CORRELATION:
+        return bool(contrast > MIN_CONTRAST_UNDER_SPECKLE)
+    return bool(contrast > MIN_PICTURE_CONTRAST)
+
+
+def _exceeds_rounding(floor: float, blocks: Blocks) -> bool:
+    """Tell whether a floor with this variance is more than quantisation would leave."""
+    return bool(floor > MIN_FLOOR_OVER_ROUNDING * blocks.rounding_variance)
+
+
+def _median_variance(fit: Fit) -> float:
+    """Return the median over the blocks of the curve's variance."""
+    return float(np.median(fit.curve.at(fit.blocks.mean)))
+
+
+def _mean_power(fit: Fit, ring: tuple[float, float]) -> float:
+    """Return the mean of the fitted spectrum in a ring of frequencies."""
+    inner, outer = ring
+    index = SIDE * fit.blocks.radius
+    in_ring = (inner <= index) & (index < outer)
+    return float(fit.spectrum.power[in_ring].mean())
+
+
+def _power_at_ranks(blocks: Blocks, ranks: tuple[int, int]) -> float:
+    """Return the typical block's variance at these ranks of the frequencies, from the quietest."""
+    ordered = np.sort(blocks.median_power)[1:]  # Frequency 0 has no power, and comes first.
+    variances = ordered / MEDIAN_SQUARE
+    first, last = ranks
+    depth = blocks.shape[0]
+    return float(variances[first * depth : last * depth].mean())
