@@ -36,3 +36,33 @@ def test_a_curve_is_stabilised_by_its_integral(mean, rng):
     values = stabiliser.forward(pixels)
     assert values.std() == pytest.approx(1, abs=0.05)
     assert stabiliser.inverse(values.mean(keepdims=True))[0] == pytest.approx(mean, abs=0.15)
+
+
+def test_the_transform_stays_gentle_where_the_noise_dies_away():
+    stabiliser = stabiliser_of(ftv.NoiseModel(curve=[(0, 100), (50, 100), (100, 1e-4)]))
+    dark, saturated = stabiliser.slope(np.array([0.0, 100]))
+    assert saturated < 2 * dark
+
+
+def test_the_bias_grows_with_the_square_of_the_level():
+    stabiliser, value = stabiliser_of(ftv.NoiseModel(gain=3)), np.array([5.0])
+    added = stabiliser.inverse(value, level=2.0) - stabiliser.inverse(value)
+    assert added == pytest.approx(3 * stabiliser.bias(value))
+
+
+def test_read_noise_around_the_offset_gets_half_the_bias():
+    stabiliser = stabiliser_of(ftv.NoiseModel(gain=1, sigma=10))
+    at_offset, above = stabiliser.bias(np.array([0.0, 10]))
+    assert at_offset == pytest.approx(above / 2, rel=0.05)
+
+
+def test_a_negligible_gain_is_none():
+    stabiliser = stabiliser_of(ftv.NoiseModel(gain=1e-12, sigma=1))
+    assert not stabiliser.bias(np.array([3.0])).any()
+
+
+def test_a_stabiliser_is_built_once_and_leaves_its_input_alone():
+    stabiliser, values = stabiliser_of(ftv.NoiseModel(gain=2)), np.linspace(-3, 30, 12)
+    assert stabiliser is stabiliser_of(ftv.NoiseModel(gain=2))
+    values.flags.writeable = False
+    assert np.all(stabiliser.inverse(stabiliser.forward(values)) >= values - 1e-9)

@@ -50,6 +50,12 @@ def test_a_dense_specimen_is_not_taken_for_noise(name, rng, rms):
     assert rms(ftv.solve(image, axes=axes).image, truth) < 1.1 * rms(image, truth)
 
 
+def test_dim_neuropil_stands_on_the_floor_of_its_photon_noise(rng, rms):
+    specimen, axes = SPECIMENS["drifting neuropil"](rng)
+    image, truth = photographed(specimen, rng, photons=40)
+    assert rms(ftv.solve(image, axes=axes).image, truth) < 0.7 * rms(image, truth)
+
+
 @pytest.mark.parametrize("width", [0.9, 1.2])
 def test_still_tracks_of_a_kymograph_are_no_stripes(width, rng, rms):
     image, truth = photographed(tracks(specks(rng, 300, width) + 0.01, 0), rng)
