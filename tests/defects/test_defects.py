@@ -2,12 +2,13 @@ import cases
 import harm
 import numpy as np
 import pytest
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import convolve, gaussian_filter
 from skimage import data
 
 import napari_fractional_tv as ftv
 from napari_fractional_tv.defects.ripple import find_ripple
 from napari_fractional_tv.defects.streaks import has_streaks
+from napari_fractional_tv.defects.suspects import laplacian
 
 DRAW = cases.Draw(seed=1)
 Y, X = np.mgrid[:256, :256]
@@ -202,3 +203,11 @@ def test_striations_out_of_register_are_no_ripple(rows, photons, rng):
     phases = rng.uniform(0, 2 * np.pi, (256, 1)).repeat(rows, axis=0)[:256]
     scene = gaussian_filter(1 + np.sin(2 * np.pi * X / 11 + phases), 1)
     assert not find_ripple(1.0 * cases.camera(photons * scene + 1, rng)[0][None])
+
+
+@pytest.mark.parametrize("shape", [(5, 7), (2, 3, 9, 5)])
+def test_the_laplacian_is_mirrored_at_the_borders(shape, rng):
+    values = rng.normal(size=shape[::-1]).T
+    sides = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]).reshape(*[1] * (len(shape) - 2), 3, 3)
+    expected = values - convolve(values, sides / 4, mode="mirror")
+    np.testing.assert_allclose(laplacian(values), expected)

@@ -8,7 +8,7 @@ vacancies and a crystal's edges where they are.
 
 import numpy as np
 from scipy import ndimage
-from scipy.fft import fft2, irfft2, next_fast_len, rfft2
+from scipy.fft import fft, fft2, ifft, irfft, next_fast_len, rfft
 
 from ..noise.filters import smooth
 from ..support.regions import Array
@@ -145,12 +145,17 @@ def _filtered(detail: Array, known: Array, gain: Array) -> Array:
     """
     height, width = detail.shape
     half_gain = gain[:, : gain.shape[1] // 2 + 1]
+    # The gain is 0 in most columns of the spectrum, and those need no transform along Y.
+    passed = np.flatnonzero(half_gain.any(axis=0))
+    passed_gain = half_gain[:, passed]
     padded = np.zeros(gain.shape, np.float32)
+    along_rows = np.zeros(half_gain.shape, np.complex64)
     for _ in range(_EXTRAPOLATIONS):
         np.copyto(padded[:height, :width], detail, where=known)
-        transform = rfft2(padded)
-        transform *= half_gain
-        padded = irfft2(transform, gain.shape, overwrite_x=True)
+        transform = fft(rfft(padded)[:, passed], axis=0, overwrite_x=True)
+        transform *= passed_gain
+        along_rows[:, passed] = ifft(transform, axis=0, overwrite_x=True)
+        padded = irfft(along_rows, gain.shape[1])
     return padded[:height, :width].copy()
 
 

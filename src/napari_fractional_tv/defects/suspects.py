@@ -74,12 +74,22 @@ class Suspects:
 
 def laplacian(values: Array) -> Array:
     """Return each value less the mean of its four neighbours, which are mirrored at the borders."""
-    margins = [(0, 0)] * (values.ndim - 2) + [(1, 1), (1, 1)]
-    padded = np.pad(values, margins, "reflect")
-    total = padded[..., :-2, 1:-1] + padded[..., 2:, 1:-1]
-    total += padded[..., 1:-1, :-2]
-    total += padded[..., 1:-1, 2:]
-    total /= -4
+    total = np.empty(values.shape, values.dtype)
+    np.add(values[..., :-2, :], values[..., 2:, :], out=total[..., 1:-1, :])
+    total[..., 0, :] = 2 * values[..., 1, :]
+    total[..., -1, :] = 2 * values[..., -2, :]
+    first_column = total[..., 0] + values[..., 1] + values[..., 1]
+    last_column = total[..., -1] + values[..., -2] + values[..., -2]
+
+    # One long line is much quicker than many rows. It spoils only the first and the last column.
+    line = total.reshape(-1)
+    line_values = values.reshape(-1)
+    line[1:] += line_values[:-1]
+    line[:-1] += line_values[1:]
+    total[..., 0] = first_column
+    total[..., -1] = last_column
+
+    total *= -1 / 4
     total += values
     return total
 
