@@ -39,7 +39,8 @@ def structure_share(removed: Array, noise: NoiseModel) -> float:
     power = _block_spectra(removed)
     if len(power) < _MIN_BLOCKS:
         return 0.0
-    usual = np.median(power / power.mean(axis=1, keepdims=True), axis=0)
+    shapes = power / power.mean(axis=1, keepdims=True)
+    usual = np.median(shapes, axis=0)
     usual = _capped_by_model(usual, noise)
 
     coarse = power[:, _COARSE].sum(axis=1)

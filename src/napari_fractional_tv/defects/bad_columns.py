@@ -5,6 +5,7 @@ from scipy.special import ndtri
 
 from ..noise.filters import cosines
 from ..support.regions import Array
+from .neighbours import median
 
 #: So many rows are averaged into a band before anything is weighed.
 BAND_ROWS = 16
@@ -24,15 +25,16 @@ def band_profiles(plane: Array) -> tuple[Array, Array]:
     bands = plane[: count * BAND_ROWS].reshape(count, BAND_ROWS, -1)
     basis = cosines(BAND_ROWS)[:2] / np.sqrt(BAND_ROWS)
     profiles = basis.astype(plane.dtype) @ bands
-    return profiles[:, 0].astype(np.float64), profiles[:, 1].astype(np.float64)
+    means = profiles[:, 0].astype(np.float64)
+    tilts = profiles[:, 1].astype(np.float64)
+    return means, tilts
 
 
 def bad_column_offsets(means: Array) -> Array:
     """Return the offset of each bad column, and 0 for the others, from the bands' `means`."""
     beside = (_shifted(means, -1) + _shifted(means, 1)) / 2
     steps = np.sort(_shifted(means, 0) - beside, axis=0)
-    count = len(steps)
-    step = (steps[(count - 1) // 2] + steps[count // 2]) / 2
+    step = median(steps.T)
     deviation = np.median(np.abs(step)) / ndtri(0.75)
 
     bad = _stands_out(step, deviation) & _in_every_band(steps, step)

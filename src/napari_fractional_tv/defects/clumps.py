@@ -113,13 +113,20 @@ def find_clumps(
     heights = (square - background[:, None]) / unit[:, None]
     spill = (expected - background) / unit
     members = heights > _MEMBER_SIGMAS
-    height = np.sum(heights * members, axis=1) / np.maximum(members.sum(axis=1), 1)
+    member_count = np.maximum(members.sum(axis=1), 1)
+    height = np.sum(heights * members, axis=1) / member_count
 
     keep = _has_several_members(members)
     keep &= _has_one_sign(heights)
     keep &= _has_similar_members(heights, members)
     keep &= _spills_nothing(spill, height, common)
-    return Clumps(select(places, keep), members[keep], expected[keep], height[keep], spill[keep])
+    return Clumps(
+        places=select(places, keep),
+        members=members[keep],
+        expected=expected[keep],
+        height=height[keep],
+        spill=spill[keep],
+    )
 
 
 def _tall_enough(

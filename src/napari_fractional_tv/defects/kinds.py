@@ -70,7 +70,7 @@ class Defects:
     clump_limit: float | None = field(default=None, metadata={"check": _optional_limit})
 
     def __post_init__(self) -> None:
-        for each in fields(self):
+        for each in fields(Defects):
             check = each.metadata["check"]
             checked = check(each.name, getattr(self, each.name))
             object.__setattr__(self, each.name, checked)

@@ -61,10 +61,12 @@ def _destinations(length: int, steps: tuple[int, ...], square: bool) -> Array:
 
 
 def median(rows: Array) -> Array:
-    """Return the median of rows of an even length. NumPy's own is slow on many short rows."""
+    """Return the median of each row. Sorting is several times quicker than NumPy's own median."""
     ordered = np.sort(rows, axis=1)
-    half = rows.shape[1] // 2
-    return (ordered[:, half - 1] + ordered[:, half]) / 2
+    length = rows.shape[1]
+    lower = ordered[:, (length - 1) // 2]
+    upper = ordered[:, length // 2]
+    return (lower + upper) / 2
 
 
 def median_deviation(rows: Array, middle: Array) -> Array:

@@ -128,7 +128,8 @@ def _spill_like_spots(raw: Array, mended: Array, replaced: Array) -> bool:
     sides = around(raw, places, SIDES) - background
     least_spill = np.min(sides / height, axis=1)
     votes = np.sign(np.nan_to_num(least_spill - _MIN_SPOT_SPILL))
-    return bool(votes.sum() > -ndtri(FALSE_ALARM_RATE) * np.sqrt(len(votes)))
+    by_chance = -ndtri(FALSE_ALARM_RATE) * np.sqrt(len(votes))
+    return bool(votes.sum() > by_chance)
 
 
 def _form_a_lattice(replaced: Array) -> bool:

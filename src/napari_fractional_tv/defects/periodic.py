@@ -154,8 +154,10 @@ def _filtered(detail: Array, known: Array, gain: Array) -> Array:
         np.copyto(padded[:height, :width], detail, where=known)
         transform = fft(rfft(padded)[:, passed], axis=0, overwrite_x=True)
         transform *= passed_gain
-        along_rows[:, passed] = ifft(transform, axis=0, overwrite_x=True)
-        padded = irfft(along_rows, gain.shape[1])
+        # The inverse is scaled once, at its end, so that it is rounded like a plain 2-D one.
+        along_rows[:, passed] = ifft(transform, axis=0, norm="forward", overwrite_x=True)
+        padded = irfft(along_rows, gain.shape[1], norm="forward")
+        padded *= 1 / gain.size
     return padded[:height, :width].copy()
 
 

@@ -129,7 +129,8 @@ def _fills_the_plane(planes: Array, frequency: float) -> bool:
 
     frequencies = frequency + np.array([0, -1, 1]) / length
     power = np.abs(amplitudes_at(parts, frequencies)) ** 2
-    wave, slower, faster = np.moveaxis(power.mean(axis=(0, 2)), -1, 0)
+    power_by_part = power.mean(axis=(0, 2))
+    wave, slower, faster = np.moveaxis(power_by_part, -1, 0)
     excess = wave - np.sqrt(slower * faster)
     weak = np.quantile(excess, _WEAK_PART_QUANTILE)
     return bool(weak > _MIN_WEAK_SHARE * np.median(excess) > 0)
@@ -138,7 +139,9 @@ def _fills_the_plane(planes: Array, frequency: float) -> bool:
 def _row_powers(planes: Array, frequency: float) -> tuple[Array, Array]:
     """Return the power of each row at a frequency, and beside it."""
     power = np.abs(amplitudes_around(planes, frequency)) ** 2
-    return power[..., 0].ravel(), power[..., 1:].mean(axis=-1).ravel()
+    at_frequency = power[..., 0]
+    beside = power[..., 1:].mean(axis=-1)
+    return at_frequency.ravel(), beside.ravel()
 
 
 def _has_one_height(planes: Array, frequency: float) -> bool:
@@ -181,5 +184,6 @@ def _wiener_gain(transform: Array) -> Array:
     """Return the ripple's share at each frequency along Y. The specimen shows beside it too."""
     power = np.abs(transform) ** 2
     total = uniform_filter1d(power[:, 0], _GAIN_FREQUENCIES, mode="wrap")
-    background = uniform_filter1d(power[:, 1:].mean(axis=1), _GAIN_FREQUENCIES, mode="wrap")
+    beside = power[:, 1:].mean(axis=1)
+    background = uniform_filter1d(beside, _GAIN_FREQUENCIES, mode="wrap")
     return np.maximum(1 - background / (total + _TINY), 0)

@@ -61,7 +61,8 @@ def _without_advance(amplitudes: Array) -> Array:
     power = np.abs(fft(amplitudes[..., 0])) ** 2
     smoothed = uniform_filter1d(power, _ADVANCE_FREQUENCIES, mode="wrap")
     advance = np.argmax(smoothed, axis=1) / height
-    turn_back = np.exp(-2j * np.pi * np.outer(advance, np.arange(height)))
+    turns = np.outer(advance, np.arange(height))
+    turn_back = np.exp(-2j * np.pi * turns)
     return amplitudes * turn_back[..., None]
 
 
@@ -75,14 +76,16 @@ def _bend_over_noise(amplitudes: Array, rows: int) -> tuple[float, float]:
     before = means[:, : -2 * rows]
     middle = means[:, rows:-rows]
     after = means[:, 2 * rows :]
-    bends = np.angle(before[..., 0] * after[..., 0] * np.conj(middle[..., 0]) ** 2)
+    wave = middle[..., 0]
+    both_ends = before[..., 0] * after[..., 0]
+    bends = np.angle(both_ends * np.conj(wave) ** 2)
     squared_bend = np.median(bends**2) / MEDIAN_SQUARE
 
     # The median of a complex noise's power is ln 2 of its mean. Half of that power lies across
     # the wave's amplitude, and turns its phase.
     beside = (before - 2 * middle + after)[..., 1:]
     turning_power = np.median(np.abs(beside) ** 2) / np.log(2) / 2
-    wave_power = np.median(np.abs(middle[..., 0]) ** 2)
+    wave_power = np.median(np.abs(wave) ** 2)
     noise = turning_power / wave_power + _TINY_DOUBLE
 
     relative_error = _MEDIAN_SQUARE_ERROR * np.sqrt(rows / bends.size)

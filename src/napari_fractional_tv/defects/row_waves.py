@@ -30,7 +30,8 @@ def spectra(rows: Array) -> Array:
 def amplitudes_at(rows: Array, frequencies: Array) -> Array:
     """Return each row's complex amplitude at some frequencies, along the last axis."""
     width = rows.shape[-1]
-    waves = np.exp(-2j * np.pi * np.outer(np.arange(width), frequencies)) / width
+    turns = np.outer(np.arange(width), frequencies)
+    waves = np.exp(-2j * np.pi * turns) / width
     return rows @ waves.real + 1j * (rows @ waves.imag)
 
 

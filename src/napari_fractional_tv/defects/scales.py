@@ -33,4 +33,5 @@ def white_shares() -> list[float]:
     """Return the part of the variance of independent offsets that lies at each scale."""
     impulse = np.zeros(201)  # longer than the widest blur
     impulse[len(impulse) // 2] = 1
-    return [float(np.sum(scale**2)) for scale in split(impulse, len(WIDTHS) - 1)]
+    responses = split(impulse, len(WIDTHS) - 1)
+    return [float(np.sum(response**2)) for response in responses]

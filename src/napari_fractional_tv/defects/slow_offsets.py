@@ -38,7 +38,8 @@ def with_slow_part(plane: Array, offsets: Array, variance: float) -> Array:
     """Return the column offsets of a plane, given their fine part and their `variance`."""
     rows = max(_MIN_ROWS, len(plane) // _MAX_BANDS)
     count = len(plane) // rows
-    bands = plane[: count * rows].reshape(count, rows, -1).astype(np.float64)
+    whole_bands = plane[: count * rows].astype(np.float64)
+    bands = whole_bands.reshape(count, rows, -1)
     means = bands.mean(axis=1)
 
     # The variance of each band's mean, from the steps between its rows.
@@ -120,7 +121,8 @@ def _fit(means: Array, weights: Array, stiffness: Array, prior: float) -> Array:
     diagonals[bands - band, :, band] = weights
 
     pulls = weights * (means - means.mean())
-    right_side = np.vstack([pulls, pulls.sum(axis=0)]).T.ravel()
+    pull_on_offsets = pulls.sum(axis=0)
+    right_side = np.vstack([pulls, pull_on_offsets]).T.ravel()
     matrix = diagonals.reshape(unknowns + 1, -1)
     solution = solveh_banded(matrix, right_side, lower=True, check_finite=False)
     return solution[bands::unknowns]

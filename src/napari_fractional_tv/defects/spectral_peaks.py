@@ -184,8 +184,11 @@ def _candidates(spectrum: _Spectrum, means: Array, side: int) -> Array:
     squares = np.column_stack([y, x])[periods > _SCREEN_MIN_PERIODS]
 
     nearby = squares[:, None] + _square_offsets(_NEIGHBOURHOOD)
-    nearby_means = means[nearby[..., 0] % height, nearby[..., 1].clip(0, width - 1)]
-    return squares[means[tuple(squares.T)] >= nearby_means.max(axis=1)]
+    rows = nearby[..., 0] % height
+    columns = nearby[..., 1].clip(0, width - 1)
+    highest_nearby = means[rows, columns].max(axis=1)
+    is_maximum = means[tuple(squares.T)] >= highest_nearby
+    return squares[is_maximum]
 
 
 def _rough_background(means: Array, cell: int) -> Array:
@@ -212,7 +215,8 @@ def _confirmed(spectrum: _Spectrum, means: Array, squares: Array, side: int) -> 
     strongest = spectrum.at(members).argmax(axis=1)
     places = members[np.arange(len(squares)), strongest]
 
-    background = np.full(len(places), _ROUNDING_SHARE * spectrum.power.max(), np.float64)
+    rounding_error = _ROUNDING_SHARE * spectrum.power.max()
+    background = np.full(len(places), rounding_error, np.float64)
     for direction in (*_along_the_axes(), *_along_and_across_the_radius(spectrum, places)):
         background = np.maximum(background, _line_power(spectrum, places, direction, side))
     heights = means[tuple(squares.T)]
@@ -227,7 +231,8 @@ def _along_the_axes() -> list[Array]:
 def _along_and_across_the_radius(spectrum: _Spectrum, places: Array) -> list[Array]:
     """Return, for each place, the directions of a filament's line and of a round object's ring."""
     periods = spectrum.frequencies(places) * spectrum.shape
-    radial = periods / np.maximum(np.hypot(*periods.T), 1)[:, None]
+    radius = np.maximum(np.hypot(*periods.T), 1)
+    radial = periods / radius[:, None]
     tangential = radial[:, ::-1] * [1, -1]
     return [radial[:, None], tangential[:, None]]
 
@@ -244,4 +249,5 @@ def _line_power(spectrum: _Spectrum, places: Array, direction: Array, side: int)
 
 def _square_offsets(side: int) -> Array:
     """Return a row of (Y, X) offsets for each place in a square around 0."""
-    return np.indices((side, side)).reshape(2, -1).T - side // 2
+    from_corner = np.indices((side, side)).reshape(2, -1)
+    return from_corner.T - side // 2

@@ -4,7 +4,6 @@ High differences across the rows remove the specimen and keep the streaks. In th
 differences along the rows, streaks are a hill of slow frequencies on a floor of white noise.
 """
 
-from itertools import pairwise
 from math import comb
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d
 from ..noise.filters import MEDIAN_SQUARE
 from ..support.regions import Array
 from .evidence import Evidence, Plane
+from .neighbours import median
 from .scales import WIDTHS, white_shares
 
 #: The length of the pieces of rows in which the spectrum is measured, in pixels.
@@ -31,7 +31,10 @@ _ORDER, _LOW_ORDER, _HIGH_ORDER = 4, 2, 8
 #: is only the floor.
 _FASTEST, _FLOOR_START = 0.3, 0.5
 #: The bands that are compared, likewise. The first holds the streaks, and the others must not.
-_SLOW, _MIDDLE, _FAST, _FINEST = (0.015, 0.07), (_FASTEST, 0.45), (_FLOOR_START, 0.7), (0.8, 1.0)
+_SLOW = (0.015, 0.07)
+_MIDDLE = (_FASTEST, 0.45)
+_FAST = (_FLOOR_START, 0.7)
+_FINEST = (0.8, 1.0)
 #: Streaks are worth removing from this many times the power of the middle band on.
 _MIN_HILL_RATIO = 2
 #: A specimen leaves up to the first ratio, and chance the second over the root of the pieces.
@@ -40,6 +43,8 @@ _SPECIMEN_RATIO, _CHANCE_RATIO = 1.2, 16
 _MAX_MIDDLE_RATIO, _MAX_FAST_RATIO = 1.5, 1.25
 #: Streaks have the same power at every order of difference, to within this factor.
 _MAX_ORDER_RATIO = 1.3
+#: That is compared at these frequencies of a piece, where streaks are strongest.
+_SLOWEST = slice(1, 5)
 
 #: A scale across the rows is taken whole up to this many times the power that streaks have in it.
 #: Scales up to the given width hold next to no specimen, and get the benefit of the doubt.
@@ -100,9 +105,8 @@ def _has_white_floor(power: Array) -> bool:
 
 def _rows_are_independent(planes: Array) -> bool:
     """Real lines along the rows are blurred across them, so their power falls with the order."""
-    slowest = slice(1, 5)
-    low = _spectrum(planes, _LOW_ORDER)[slowest].mean()
-    high = _spectrum(planes, _HIGH_ORDER)[slowest].mean()
+    low = _spectrum(planes, _LOW_ORDER)[_SLOWEST].mean()
+    high = _spectrum(planes, _HIGH_ORDER)[_SLOWEST].mean()
     return bool(low < _MAX_ORDER_RATIO * high)
 
 
@@ -115,14 +119,9 @@ def _spectrum(planes: Array, order: int) -> Array:
     # Neighbouring differences share most of their pixels, so every second one is enough.
     pieces = differences[:, ::2].reshape(-1, _PIECE) / white_gain
     power = dct(pieces, norm="ortho") ** 2
-    return gaussian_filter1d(_column_medians(power) / MEDIAN_SQUARE, _SPECTRUM_WIDTH)
-
-
-def _column_medians(values: Array) -> Array:
-    """Sorting contiguous rows is several times quicker than NumPy's median down the columns."""
-    ordered = np.sort(np.ascontiguousarray(values.T))
-    count = len(values)
-    return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
+    by_frequency = np.ascontiguousarray(power.T)
+    usual_power = median(by_frequency) / MEDIAN_SQUARE
+    return gaussian_filter1d(usual_power, _SPECTRUM_WIDTH)
 
 
 def _streaks_along_rows(plane: Array, _present: bool) -> Array:
@@ -132,11 +131,13 @@ def _streaks_along_rows(plane: Array, _present: bool) -> Array:
     slow, variance = _slow_part(plane)
 
     # Across the rows, each scale is taken for streaks as far as it is no stronger than they are.
-    blurs = [slow] + [gaussian_filter1d(slow, width, axis=0) for width in WIDTHS[1:]]
-    scales = [finer - coarser for finer, coarser in pairwise(blurs)]
     streaks = np.zeros_like(plane)
-    for scale, width, share in zip(scales, WIDTHS[1:], white_shares(), strict=True):
+    finer = slow
+    for width, share in zip(WIDTHS[1:], white_shares(), strict=True):
+        coarser = gaussian_filter1d(slow, width, axis=0)
+        scale = finer - coarser
         streaks += scale * _share_of_streaks(scale, width, variance, share)
+        finer = coarser
     return streaks
 
 

@@ -74,21 +74,27 @@ def _profiles(planes: Array) -> Array:
     """
     height = planes.shape[1]
     centres = np.arange(height) + 0.5
-    waves = np.cos(np.pi * np.outer(np.arange(_Y_FREQUENCIES), centres) / height)
+    frequencies = np.arange(_Y_FREQUENCIES)
+    angles = np.pi * np.outer(frequencies, centres) / height
+    waves = np.cos(angles)
     waves[0] /= np.sqrt(2)
     return np.diff(waves.astype(planes.dtype) @ planes, 2)
 
 
 def _strip_spectra(profiles: Array) -> Array:
     """Return the power as (plane, Y frequency, strip, X frequency)."""
-    count = profiles.shape[-1] // _STRIP
-    strips = profiles[..., : count * _STRIP].reshape(*profiles.shape[:2], count, _STRIP)
-    return (strips.astype(np.float64) @ cosines(_STRIP).T) ** 2
+    *leading, width = profiles.shape
+    count = width // _STRIP
+    whole_strips = profiles[..., : count * _STRIP]
+    strips = whole_strips.reshape(*leading, count, _STRIP)
+    coefficients = strips.astype(np.float64) @ cosines(_STRIP).T
+    return coefficients**2
 
 
 def _two_bands(power: Array) -> Array:
     """Return the mean power in the lower and the upper half of the last axis."""
-    return power.reshape(*power.shape[:-1], 2, -1).mean(axis=-1)
+    halves = power.reshape(*power.shape[:-1], 2, -1)
+    return halves.mean(axis=-1)
 
 
 def _line_score(power: Array) -> float:
@@ -129,19 +135,26 @@ def _fall_of_line(power: Array) -> tuple[float, float]:
     fine, finest = on_axis - beside
 
     strips = power.shape[0] * power.shape[2]
-    error = beside.max() * np.sqrt((1 + _MAX_FALL**2) * 2 / (freedom * strips))
+    band_error = beside.max() * np.sqrt(2 / (freedom * strips))
+    error = np.hypot(1, _MAX_FALL) * band_error
     return float(fine - _MAX_FALL * finest), float(error)
 
 
 def _geometric_mean(bands: Array) -> Array:
     """Return each band's mean over planes and strips. A few real edges hardly move it."""
-    return np.exp(np.log(bands + _TINY).mean(axis=(0, 1)))
+    logarithms = np.log(bands + _TINY)
+    return np.exp(logarithms.mean(axis=(0, 1)))
 
 
 def _has_bad_column(planes: Array, profiles: Array) -> bool:
     """Tell whether a lone column is off, which the median over the strips does not see."""
-    on_axis = np.abs(profiles[:, 0]).max()
-    beside = np.abs(profiles[:, 1:]).max(axis=-1).min()
+    largest = np.abs(profiles).max(axis=-1)
+    on_axis = largest[:, 0].max()
+    beside = largest[:, 1:].min()
     if on_axis <= _MIN_LONE_RATIO * beside:
         return False  # this saves the closer look
-    return any(bad_column_offsets(band_profiles(plane)[0]).any() for plane in planes)
+    for plane in planes:
+        means, _ = band_profiles(plane)
+        if bad_column_offsets(means).any():
+            return True
+    return False

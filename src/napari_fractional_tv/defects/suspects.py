@@ -75,7 +75,9 @@ class Suspects:
 def laplacian(values: Array) -> Array:
     """Return each value less the mean of its four neighbours, which are mirrored at the borders."""
     total = np.empty(values.shape, values.dtype)
-    np.add(values[..., :-2, :], values[..., 2:, :], out=total[..., 1:-1, :])
+    above = values[..., :-2, :]
+    below = values[..., 2:, :]
+    np.add(above, below, out=total[..., 1:-1, :])
     total[..., 0, :] = 2 * values[..., 1, :]
     total[..., -1, :] = 2 * values[..., -2, :]
     first_column = total[..., 0] + values[..., 1] + values[..., 1]
@@ -143,11 +145,16 @@ def find_suspects(
 
 def _tops_a_hill(planes: Array, places: Places) -> Array:
     """Tell which pixels are merely the top of a smooth hill, along both Y and X."""
-    beside = around(planes, places, SIDES).reshape(-1, 2, 2).mean(axis=-1)
-    further = around(planes, places, 2 * SIDES).reshape(-1, 2, 2).mean(axis=-1)
+    beside = _mean_by_axis(around(planes, places, SIDES))
+    further = _mean_by_axis(around(planes, places, 2 * SIDES))
     shoulder = np.abs(beside - further)
     height = np.abs(planes[places][:, None] - further)
     return np.all(shoulder >= _HILL_SHOULDER * height, axis=1)
+
+
+def _mean_by_axis(sides: Array) -> Array:
+    """Return the mean of the pixels above and below, and of those left and right."""
+    return sides.reshape(-1, 2, 2).mean(axis=-1)
 
 
 def _surroundings(values: Array, near: Array, far: Array) -> tuple[Array, Array, Array]:
