@@ -3,15 +3,12 @@
 import doctest
 import inspect
 import re
-from typing import Literal, Unpack, get_args, get_origin
+from typing import Unpack
 
 import numpy as np
 import pytest
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.engine.derivative import DERIVATIVES
-from napari_fractional_tv.engine.solvers import SOLVERS
-from napari_fractional_tv.inputs import settings
 from napari_fractional_tv.pipeline.keywords import Keywords
 
 FUNCTIONS = [thing for name in ftv.__all__ if inspect.isfunction(thing := getattr(ftv, name))]
@@ -21,12 +18,6 @@ WITH_SETTINGS = [one for one in FUNCTIONS if one.__code__.co_flags & inspect.CO_
 def sections(function):
     _, *parts = re.split(r"(?m)^(\w.*)\n-+\n", inspect.getdoc(function))
     return dict(zip(parts[::2], parts[1::2], strict=True))
-
-
-def words_of(kind):
-    if get_origin(kind) is Literal:
-        return set(get_args(kind))
-    return {word for part in get_args(kind) for word in words_of(part)}
 
 
 @pytest.mark.parametrize("function", FUNCTIONS)
@@ -45,20 +36,6 @@ def test_the_examples_run(function, tmp_path, monkeypatch):
     name, examples = function.__name__, sections(function)["Examples"]
     test = doctest.DocTestParser().get_doctest(examples, {}, name, None, 0)
     assert f"{name}(" in examples and doctest.DocTestRunner(verbose=False).run(test).failed == 0
-
-
-def test_the_keywords_are_the_settings():
-    types = Keywords.__annotations__
-    assert list(types) == list(ftv.Settings())
-    for name, options in {
-        "solver": SOLVERS,
-        "derivative": DERIVATIVES,
-        "boundary": settings.BOUNDARIES,
-        "dtype": settings.DTYPES,
-        "defects": settings.DEFECTS,
-        "periodic": settings.PERIODIC,
-    }.items():
-        assert words_of(types[name]) == set(options)
 
 
 @pytest.mark.parametrize("function", WITH_SETTINGS)

@@ -1,7 +1,8 @@
 """The `fractional-tv` command."""
 
+import inspect
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, replace
 from functools import partial
@@ -16,14 +17,61 @@ from .files.batch import batch
 from .files.settings_file import build, load_settings, parse_noise, parse_pairs, unquoted
 from .files.summary import Outcome, unread_in_words
 from .formats.dispatch import FORMATS, READ_IN_WORDS, one_line
+from .inputs import value_types
 from .inputs.settings import Settings, solver_of
+from .inputs.table import SETTINGS, Setting
 from .support.work import T, Work, finish
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
+#: For each type of setting: what its option is parsed as, and what stands for it in the help.
+_OPTION_FORMS: dict[type, tuple[Any, str | None]] = {
+    value_types.Number: (float, None),
+    value_types.NumberOrAuto: (str, "NUMBER|auto"),
+    value_types.Count: (int, None),
+    value_types.Switch: (bool, None),
+    value_types.OneOf: (str, "NAME"),
+    value_types.SolverOrName: (str, "NAME"),
+    value_types.PixelType: (str, "NAME"),
+    value_types.Noise: (str, "MODEL"),
+    value_types.PixelValue: (str, "NUMBER|auto|none"),
+    value_types.Limits: (tuple[str, str], "LOW HIGH"),
+    value_types.AxisLetters: (str, "LETTERS"),
+    value_types.AxisSteps: (str, "STEPS"),
+}
 
-def _flag(text: str, metavar: str | None = None, panel: str | None = "Settings") -> Any:
+
+def _flag(text: str, metavar: str | None = None, panel: str | None = None) -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+def _help(setting: Setting) -> str:
+    sentences = [setting.help]
+    if isinstance(setting.type, value_types.OneOf):
+        sentences.append(f"One of: {', '.join(setting.type.options)}.")
+    if isinstance(setting.default, bool):
+        default = "on" if setting.default else "off"
+    else:
+        default = setting.unset or str(setting.default).removesuffix(".0")
+    return " ".join([*sentences, f"Default: {default}."])
+
+
+def _with_setting_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Put an option for each setting in the place of ``**flags``. One that is not given is None."""
+    signature = inspect.signature(command)
+    *parameters, _ = signature.parameters.values()
+    for name, setting in SETTINGS.items():
+        parsed_as, metavar = _OPTION_FORMS[type(setting.type)]
+        annotation = Annotated[
+            parsed_as | None, _flag(_help(setting), metavar, setting.group.value)
+        ]
+        parameters.append(
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+            )
+        )
+    vars(command)["__signature__"] = signature.replace(parameters=parameters)
+    return command
 
 
 def _show_version(asked: bool) -> None:
@@ -57,24 +105,30 @@ def _with_bar(work: Work[T]) -> T:
         return finish(work, lambda done: bar.update(max(0, min(done, 0.9999) - bar.n)))
 
 
-def _settings(file: Path | None, flags: dict[str, Any]) -> Settings:
+def _value(setting: Setting, typed: Any) -> Any:
+    """Return what was typed for an option as `Settings` takes it."""
+    match setting.type:
+        case value_types.AxisSteps():
+            return unquoted(typed.split(","))
+        case value_types.Limits():
+            return [None if end.lower() == "none" else unquoted(end) for end in typed]
+        case value_types.Noise():
+            return parse_noise(typed)
+    return unquoted(typed)
+
+
+def _settings(file: Path | None, flags: dict[str, Any], solver_options: list[str]) -> Settings:
     """Lay the flags that were given over the settings file."""
     base = load_settings(file) if file else Settings()
-    given = {key: unquoted(flags[key]) for key in base if flags.get(key) is not None}
-    if "spacing" in given:
-        given["spacing"] = unquoted(flags["spacing"].split(","))
-    if "bounds" in given:
-        given["bounds"] = [
-            None if end.lower() == "none" else unquoted(end) for end in flags["bounds"]
-        ]
-    if "noise" in given:
-        given["noise"] = parse_noise(flags["noise"])
+    given = {
+        name: _value(SETTINGS[name], typed) for name, typed in flags.items() if typed is not None
+    }
     if "weight" in given:
         given["choices"] = None
     settings = replace(base, **given)
-    if flags["solver_option"]:
+    if solver_options:
         solver: Any = solver_of(settings)
-        options = asdict(solver) | parse_pairs(",".join(flags["solver_option"]))
+        options = asdict(solver) | parse_pairs(",".join(solver_options))
         settings = replace(settings, solver=build(type(solver), options))
     return settings
 
@@ -110,73 +164,49 @@ def _report(outcome: Outcome) -> None:
 
 
 @app.command()
+@_with_setting_options
 def denoise(
     inputs: Annotated[
         list[Path], typer.Argument(help=f"Images or folders: {READ_IN_WORDS}.", readable=False)
     ],
-    output: Annotated[Path, typer.Option("--output", "-o", help="A folder, or one image's name.")],
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output",
+            "-o",
+            help="The folder for the results, or the name of the result if there is one input.",
+        ),
+    ],
     settings: Annotated[
-        Path | None, _flag("A settings file, or an earlier output.", "FILE", None)
+        Path | None, _flag("Take the settings from a settings file or an earlier output.", "FILE")
     ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace existing outputs.")
     ] = False,
     format: Annotated[
         str | None,
-        _flag(f"{', '.join(FORMATS)}. Default: the input's, or else ome-tiff.", "NAME", None),
+        _flag(
+            f"The format of the outputs: {', '.join(FORMATS)}. Default: the format of each "
+            "input, or ome-tiff if that format cannot be written.",
+            "NAME",
+        ),
     ] = None,
     stack: Annotated[
         bool, typer.Option("--stack", help="Take numbered files as the planes of one stack.")
     ] = False,
-    scheduler: Annotated[str | None, _flag("Run on this dask cluster.", "ADDRESS", None)] = None,
-    strength: Annotated[float | None, _flag("Above 1 is smoother; below 1 keeps more.")] = None,
-    t_coupling: Annotated[
-        str | None,
+    scheduler: Annotated[str | None, _flag("Run on this dask cluster.", "ADDRESS")] = None,
+    solver_option: Annotated[
+        list[str] | None,
         _flag(
-            "For movies, auto is Use neighbouring frames. Default: 0, each alone.", "NUMBER|auto"
+            "Set a parameter of the solver, such as u_step=cg. You can repeat this option.",
+            "NAME=VALUE",
         ),
     ] = None,
-    defects: Annotated[
-        str | None, _flag("Hot pixels, stripes and the like. Default: remove.", "remove|keep")
-    ] = None,
-    periodic: Annotated[
-        str | None, _flag("Steady lattices and fringes. Default: keep.", "keep|remove")
-    ] = None,
-    nodata: Annotated[
-        str | None, _flag("The value of padding. auto finds zeros.", "NUMBER|auto|none")
-    ] = None,
-    keep_flux: Annotated[bool | None, _flag("Keep local sums, for measuring spots.")] = None,
-    blur: Annotated[str | None, _flag("The optics' width in pixels.", "NUMBER|auto")] = None,
-    refine: Annotated[bool | None, _flag("The Wiener stage. Default: on.")] = None,
-    weight: Annotated[str | None, _flag("In intensity units.", "NUMBER|auto")] = None,
-    alpha: Annotated[str | None, _flag("The order, from 1 to 2.", "NUMBER|auto")] = None,
-    solver: Annotated[
-        str | None, _flag("split-bregman, forward-backward, nesterov or fista.", "NAME")
-    ] = None,
-    solver_option: Annotated[list[str] | None, _flag("As in u_step=cg.", "NAME=VALUE")] = None,
-    derivative: Annotated[str | None, _flag("two-sided or central.", "NAME")] = None,
-    boundary: Annotated[str | None, _flag("reflect, dirichlet or zero.", "NAME")] = None,
-    edge_weight: Annotated[str | None, _flag("For dirichlet's borders.", "NUMBER|auto")] = None,
-    bounds: Annotated[
-        tuple[str, str] | None, _flag("Limits; either may be none.", "LOW HIGH")
-    ] = None,
-    noise: Annotated[
-        str | None, _flag("A sigma, or as in gain=2,offset=100,sigma=3.", "MODEL")
-    ] = None,
-    axes: Annotated[str | None, _flag("Letters of TCZYXS. Default: the file's.", "LETTERS")] = None,
-    z_coupling: Annotated[str | None, _flag("0 keeps planes apart.", "NUMBER|auto")] = None,
-    spacing: Annotated[
-        str | None, _flag("As in 0.5,0.1,0.1. Default: the file's.", "STEPS")
-    ] = None,
-    tol: Annotated[str | None, _flag("The stopping tolerance.", "NUMBER|auto")] = None,
-    max_iter: Annotated[int | None, _flag("The most iterations.")] = None,
-    dtype: Annotated[str | None, _flag("same (default), float32 or float64.", "NAME")] = None,
-    workers: Annotated[int | None, _flag("The most threads. Default: all cores.")] = None,
+    **flags: Any,
 ) -> None:
     """Denoise files and folders. Run it again to finish an interrupted batch."""
-    flags = dict(locals())
     with _plain_errors():
-        chosen = _settings(settings, flags)
+        chosen = _settings(settings, flags, solver_option or [])
         with _cluster(scheduler):
             lazy = scheduler is not None
             tell = partial(_say, stream=sys.stderr)

@@ -3,25 +3,18 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
-from typing import Any, Literal, TypeAlias
-
-import numpy as np
+from typing import Any, Literal
 
 from ..defects.kinds import Defects
-from ..engine.derivative import DERIVATIVES
 from ..engine.solvers import SOLVERS, Solver
 from ..noise.model import NoiseModel
 from ..support.checks import count, number, option, switch
 from ..support.words import quoted
+from .table import DEFAULTS, SETTINGS, WIDEST_BLUR
+from .value_types import AutoNumber, is_row, one_or_several
 
-BOUNDARIES = ("reflect", "dirichlet", "zero")
-DTYPES = ("auto", "same", "float32", "float64")
-DEFECTS = ("remove", "keep")
-PERIODIC = ("keep", "remove")
 FALLBACKS = ("lightest", "heaviest", "misfit", "structure", "repair")
-_WIDEST = 20  # pixels of blur
-
-AutoNumber: TypeAlias = float | Literal["auto"]
+_WIDEST = WIDEST_BLUR
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,16 +105,17 @@ class Settings(Mapping[str, Any]):
     Parameters
     ----------
     weight
-        How hard to smooth. ``"auto"`` measures the noise, stabilises it and chooses. A number,
-        in the image's intensity units, solves the plain model on the image as given.
+        How much to smooth. ``"auto"`` measures the noise, stabilises it and chooses the weight.
+        A number, in the image's intensity units, solves the plain model on the image as given.
     strength
-        Multiplies the weight. Above 1 is smoother; below 1 keeps more grain and detail.
+        Multiplies the weight. A value above 1 gives a smoother image. A value below 1 keeps more
+        grain and more detail.
     alpha
         The order, from 1 (sharp edges, flat patches) to 2 (smooth ramps). ``"auto"`` is chosen
         from the data, or 1.4 beside a numeric weight.
     solver
         ``"split-bregman"``, ``"forward-backward"``, ``"nesterov"``, ``"fista"``, or a solver
-        object with its own parameters. All reach the same picture.
+        object with its own parameters. All solvers give the same image.
     derivative
         ``"two-sided"``, or the paper's ``"central"``, which blurs edges more.
     boundary
@@ -166,68 +160,45 @@ class Settings(Mapping[str, Any]):
     refine
         Whether a local Wiener filter follows the solve. False gives the minimiser itself.
     keep_flux
-        Keeps local sums, for measuring spots, at the price of some mottle.
+        Keeps local sums, so that spots can be measured. The result looks a little more mottled.
     periodic
-        ``"keep"`` takes a steady periodic pattern, such as a lattice or fringes, for the
-        specimen's. ``"remove"`` takes it for interference, in whichever planes it shows.
+        ``"keep"`` treats a steady periodic pattern, such as a lattice or fringes, as a part of the
+        specimen. ``"remove"`` treats the pattern as interference, in every plane that shows it.
     nodata
         The value of pixels without data, which are not measured, not mixed and not changed.
         ``"auto"`` finds padding of zeros, and None finds none. NaN never counts as data.
     """
 
-    weight: AutoNumber = "auto"
-    strength: float = 1.0
-    alpha: AutoNumber = "auto"
-    solver: str | Solver = "split-bregman"
-    derivative: str = "two-sided"
-    boundary: str = "reflect"
-    edge_weight: AutoNumber = "auto"
-    bounds: tuple[float | None, float | None] | None = None
-    noise: NoiseModel | tuple[NoiseModel, ...] | Literal["auto"] = "auto"
+    weight: AutoNumber = DEFAULTS["weight"]
+    strength: float = DEFAULTS["strength"]
+    alpha: AutoNumber = DEFAULTS["alpha"]
+    solver: str | Solver = DEFAULTS["solver"]
+    derivative: str = DEFAULTS["derivative"]
+    boundary: str = DEFAULTS["boundary"]
+    edge_weight: AutoNumber = DEFAULTS["edge_weight"]
+    bounds: tuple[float | None, float | None] | None = DEFAULTS["bounds"]
+    noise: NoiseModel | tuple[NoiseModel, ...] | Literal["auto"] = DEFAULTS["noise"]
     choices: tuple[Choice, ...] | None = None
-    axes: str | None = None
-    z_coupling: AutoNumber = "auto"
-    t_coupling: AutoNumber = 0.0
-    spacing: tuple[float, ...] | None = None
-    tol: AutoNumber = "auto"
-    max_iter: int = 1000
-    dtype: str = "auto"
-    workers: int | None = None
-    defects: str = "remove"
-    blur: AutoNumber = "auto"
-    refine: bool = True
-    keep_flux: bool = False
-    periodic: str = "keep"
-    nodata: AutoNumber | None = "auto"
+    axes: str | None = DEFAULTS["axes"]
+    z_coupling: AutoNumber = DEFAULTS["z_coupling"]
+    t_coupling: AutoNumber = DEFAULTS["t_coupling"]
+    spacing: tuple[float, ...] | None = DEFAULTS["spacing"]
+    tol: AutoNumber = DEFAULTS["tol"]
+    max_iter: int = DEFAULTS["max_iter"]
+    dtype: str = DEFAULTS["dtype"]
+    workers: int | None = DEFAULTS["workers"]
+    defects: str = DEFAULTS["defects"]
+    blur: AutoNumber = DEFAULTS["blur"]
+    refine: bool = DEFAULTS["refine"]
+    keep_flux: bool = DEFAULTS["keep_flux"]
+    periodic: str = DEFAULTS["periodic"]
+    nodata: AutoNumber | None = DEFAULTS["nodata"]
 
     def __post_init__(self) -> None:
-        solver = self.solver
-        vars(self).update(
-            weight=_auto_or("weight", self.weight, 0),
-            strength=number("strength", self.strength, 0),
-            alpha=_auto_or("alpha", self.alpha, 1, 2),
-            solver=solver if isinstance(solver, Solver) else option("solver", solver, (*SOLVERS,)),
-            derivative=option("derivative", self.derivative, DERIVATIVES),
-            boundary=option("boundary", self.boundary, BOUNDARIES),
-            edge_weight=_auto_or("edge_weight", self.edge_weight, 0),
-            bounds=_bounds(self.bounds),
-            noise=_noise(self.noise),
-            choices=None if self.choices is None else _several("choices", self.choices, Choice),
-            axes=_axes(self.axes),
-            z_coupling=_auto_or("z_coupling", self.z_coupling, 0, 1000),
-            t_coupling=_auto_or("t_coupling", self.t_coupling, 0, 1000),
-            spacing=_spacing(self.spacing),
-            tol=_auto_or("tol", self.tol, 0, 1),
-            max_iter=count("max_iter", self.max_iter),
-            dtype=_dtype(self.dtype),
-            workers=None if self.workers is None else count("workers", self.workers),
-            defects=option("defects", self.defects, DEFECTS),
-            blur=_auto_or("blur", self.blur, 0, _WIDEST),
-            refine=switch("refine", self.refine),
-            keep_flux=switch("keep_flux", self.keep_flux),
-            periodic=option("periodic", self.periodic, PERIODIC),
-            nodata=_nodata(self.nodata),
-        )
+        for name, setting in SETTINGS.items():
+            vars(self)[name] = setting.type.check(name, self[name])
+        if self.choices is not None:
+            vars(self)["choices"] = one_or_several("choices", self.choices, Choice)
         if self.choices is not None and self.weight != "auto":
             raise ValueError("choices belong to weight='auto'. Drop the choices or the weight.")
 
@@ -274,97 +245,7 @@ def overridden(choice: Choice, settings: Settings) -> Choice:
     return replace(choice, **fixed)
 
 
-def _is_row(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or np.ndim(value) == 1
-
-
-def _is_auto(value: Any) -> bool:
-    return value is None or (isinstance(value, str) and value.strip().lower() == "auto")
-
-
-def _auto_or(name: str, value: Any, low: float, high: float = np.inf) -> AutoNumber:
-    if _is_auto(value):
-        return "auto"
-    if isinstance(value, str):
-        raise ValueError(f"{name} must be a number or 'auto', not {quoted(value)}.")
-    return number(name, value, low, high)
-
-
 def _numbers(name: str, value: Any, highest: tuple[float, ...]) -> tuple[float, ...]:
-    if not _is_row(value) or len(value) != len(highest):
+    if not is_row(value) or len(value) != len(highest):
         raise ValueError(f"{name} must be {len(highest)} numbers, not {quoted(value)}.")
     return tuple(number(name, item, 0, high) for item, high in zip(value, highest, strict=True))
-
-
-def _several(name: str, value: Any, kind: type) -> tuple[Any, ...]:
-    items = tuple(value) if isinstance(value, list | tuple) else (value,)
-    if not items or not all(isinstance(item, kind) for item in items):
-        raise TypeError(
-            f"{name} must be a {kind.__name__}, or one per channel, not {quoted(value)}."
-        )
-    return items
-
-
-def _noise(value: Any) -> Any:
-    if _is_auto(value):
-        return "auto"
-    if isinstance(value, str):
-        raise ValueError(f"noise must be 'auto', a NoiseModel or a number, not {quoted(value)}.")
-    if np.isscalar(value):
-        return NoiseModel(sigma=number("noise", value, 0))
-    models = _several("noise", value, NoiseModel)
-    return models[0] if len(models) == 1 else models
-
-
-def _nodata(value: Any) -> AutoNumber | None:
-    if isinstance(value, str):
-        word = value.strip().lower()
-        if word not in ("auto", "none"):
-            raise ValueError(f"nodata must be a number, 'auto' or None, not {quoted(value)}.")
-        return "auto" if word == "auto" else None
-    if value is None or (isinstance(value, float | np.floating) and not np.isfinite(value)):
-        return None  # such pixels are never data
-    return number("nodata", value)
-
-
-def _bounds(value: Any) -> tuple[float | None, float | None] | None:
-    if value is None:
-        return None
-    if not _is_row(value) or len(value) != 2:
-        raise ValueError(f"bounds must be a (low, high) pair, not {quoted(value)}.")
-    low, high = (
-        None if end is None or end == endless else number("bounds", end)
-        for end, endless in zip(value, (-np.inf, np.inf), strict=True)
-    )
-    if low is not None and high is not None and low > high:
-        raise ValueError(f"bounds must be (low, high) with low <= high, not {quoted(value)}.")
-    return None if low is None and high is None else (low, high)
-
-
-def _axes(value: Any) -> str | None:
-    if _is_auto(value):
-        return None
-    letters = value.strip().upper() if isinstance(value, str) else "?"
-    if set(letters) - set("TCZYXS") or "X" not in letters:
-        raise ValueError(
-            "axes must be letters of TCZYX, or S for colour samples, and include X, "
-            f"not {quoted(value)}."
-        )
-    for letter in "CZYXS":
-        if letters.count(letter) > 1:
-            raise ValueError(f"axes {quoted(value)} has {letter} twice. Only T may be repeated.")
-    return letters
-
-
-def _spacing(value: Any) -> tuple[float, ...] | None:
-    if value is None:
-        return None
-    if not _is_row(value):
-        raise ValueError(f"spacing must give a size for each axis, not {quoted(value)}.")
-    return tuple(number("spacing", step, 0, strict=True) for step in value)
-
-
-def _dtype(value: Any) -> str:
-    if isinstance(value, type | np.dtype):
-        value = np.dtype(value).name
-    return "auto" if value is None else option("dtype", value, DTYPES)

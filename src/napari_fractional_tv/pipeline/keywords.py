@@ -13,14 +13,15 @@ from typing import Any, Literal, TypedDict, TypeVar
 import numpy as np
 
 from ..engine.solvers import Solver
-from ..inputs.settings import AutoNumber, Choice, Settings
+from ..inputs.settings import Choice, Settings
+from ..inputs.value_types import AutoNumber
 from ..noise.model import NoiseModel
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 class Keywords(TypedDict, total=False):
-    """What each field of `Settings` may be given as. Defaults and meanings are there."""
+    """What each field of `Settings` may be given as. Editors need it written out."""
 
     weight: AutoNumber
     strength: float

@@ -6,11 +6,12 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, Container, FloatSlider, LineEdit, Widget
 from psygnal import Signal
 
-from ...engine.derivative import DERIVATIVES
 from ...engine.solvers import SOLVERS
 from ...engine.solvers.split_bregman import U_STEPS
 from ...files.settings_file import parse_noise, unquoted
-from ...inputs.settings import BOUNDARIES, DEFECTS, DTYPES, PERIODIC, Settings, solver_of
+from ...inputs.settings import Settings, solver_of
+from ...inputs.table import SETTINGS, Group, Setting
+from ...inputs.value_types import Limits, OneOf
 from ...noise.model import NoiseModel
 from .panel import group, heading, line_up, note, write
 from .task import allow
@@ -27,127 +28,35 @@ _CUSTOM = "Custom"
 _LOADED = "as loaded"
 _ON_OFF = {True: "on", False: "off"}
 
-#: The label and tooltip of each advanced control. A setting that is not here passes through.
+#: The settings with a plain control under Advanced. One that is not here passes through the form.
 _SETTINGS = {
-    "weight": (
-        "Weight",
-        "How hard to smooth, in the image's intensity units. auto measures the noise and "
-        "chooses. A number treats the noise as the same everywhere.",
-    ),
-    "alpha": (
-        "Alpha",
-        "From 1 to 2. Near 1 keeps edges crisp but can look patchy; near 2 keeps gentle "
-        "gradients but softens edges.",
-    ),
-    "blur": (
-        "Optics' blur",
-        "The width of the microscope's blur in the model, in pixels. 0 for none; auto finds it "
-        "from the data. The result is not sharpened.",
-    ),
-    "defects": (
-        "Defects",
-        "remove mends hot and dead pixels, stripes, scanner ripple and the camera's fixed pattern "
-        "where they are found. keep leaves them in the result. A steady periodic pattern is no "
-        "defect: see Periodic patterns.",
-    ),
-    "periodic": (
-        "Periodic patterns",
-        "keep takes a steady, regular pattern for the specimen's: sarcomeres, a crystal lattice, "
-        "the stripes of raw SIM frames. Choose remove only if you know that it is interference, "
-        "such as fringes or electrical pickup.",
-    ),
-    "nodata": (
-        "No-data value",
-        "The value of pixels where nothing was recorded, such as the margins that registration, "
-        "deskewing, stitching or a mask leave. They stay as they are, and do not affect the rest. "
-        "auto finds padding of zeros; none takes every pixel for data.",
-    ),
-    "refine": (
-        "Refine",
-        "Follow the solve with a local Wiener filter, which gives back some fine detail.",
-    ),
-    "keep_flux": (
-        "Keep flux",
-        "Keep the sum of intensities around each spot, for measuring. It leaves some mottle.",
-    ),
-    "derivative": (
-        "Derivative",
-        "two-sided keeps edges sharper. central is the published form, and blurs them more.",
-    ),
-    "boundary": (
-        "Boundary",
-        "What is assumed beyond the border. reflect suits real images; dirichlet suits smooth "
-        "shading; zero darkens the border.",
-    ),
-    "edge_weight": (
-        "Edge weight",
-        "How hard to smooth the outermost pixels, with the dirichlet boundary. In intensity "
-        "units, or auto.",
-    ),
-    "bounds": (
-        "Bounds",
-        "Keep the result between two intensities, as in: 0, 4095. Leave empty for no limits.",
-    ),
-    "noise": (
-        "Noise",
-        "auto measures it. If you have calibrated the camera, type its values, as in: gain=2, "
-        "offset=100, sigma=3.",
-    ),
-    "z_coupling": (
-        "Z coupling",
-        "How much the planes above and below help. 0 treats each plane alone; auto finds out "
-        "from the data.",
-    ),
-    "t_coupling": (
-        "Time coupling",
-        "0 keeps frames apart, and auto is Use neighbouring frames. A number above 0 smooths "
-        "along time by that much, which smears fast events.",
-    ),
-    "tol": (
-        "Tolerance",
-        "Stop when a step changes less than this share of what has been removed. Smaller is "
-        "slower and rarely looks different.",
-    ),
-    "max_iter": (
-        "Max iterations",
-        "Stop after this many steps at the latest. You are told if that happens.",
-    ),
-    "dtype": (
-        "Pixel type",
-        "auto keeps fractions of a grey level. same rounds to the image's own type.",
-    ),
-    "workers": (
-        "Cores",
-        "The most processor cores to use. Leave empty for all; lower it on a shared machine.",
-    ),
+    name: setting
+    for name, setting in SETTINGS.items()
+    if name not in ("strength", "solver") and not setting.describes_image
 }
-#: The advanced controls that only the automatic mode heeds.
-_AUTOMATIC = ("defects", "periodic", "nodata", "blur", "refine", "keep_flux")
-#: Under the solver and alpha. What is in no group comes last.
-_GROUPS = {
-    "Model": ("weight", "derivative", "boundary", "edge_weight", "bounds"),
-    "Automatic mode": ("noise", *_AUTOMATIC),
-    "Stacks and movies": ("z_coupling", "t_coupling"),
-}
-_OPTIONS = {
-    "derivative": DERIVATIVES,
-    "boundary": BOUNDARIES,
-    "dtype": DTYPES,
-    "defects": DEFECTS,
-    "periodic": PERIODIC,
-    "u_step": U_STEPS,
-}
+_AUTOMATIC = tuple(name for name, setting in SETTINGS.items() if setting.automatic_only)
+
+_ONLY_SPEED = " It changes the speed, and not the result."
+#: The label and tooltip of each parameter of a solver.
 _PARAMETERS = {
-    "mu": ("Mu", "Changes the speed, not the picture. Leave empty to have it tuned as it runs."),
-    "gamma": ("Gamma", "The size of each correction, up to 1. Changes the speed, not the picture."),
-    "relaxation": ("Relaxation", "How far each step is taken. Changes the speed, not the picture."),
-    "u_step": ("Image step", "exact is fastest. cg is the published way, by conjugate gradients."),
+    "mu": (
+        "Mu",
+        f"The penalty parameter.{_ONLY_SPEED} Leave it empty to have it tuned during the run.",
+    ),
+    "gamma": ("Gamma", f"The size of each correction, up to 1.{_ONLY_SPEED}"),
+    "relaxation": ("Relaxation", f"How far each step is taken.{_ONLY_SPEED}"),
+    "u_step": (
+        "Image step",
+        "How the image is updated in each step. The exact update is the fastest. The paper uses "
+        "cg, which means conjugate gradients.",
+    ),
     "inner_iterations": (
         "Inner iterations",
-        "The work done within each step. More makes steps fewer and slower.",
+        "How much work is done within each step. With a higher value there are fewer steps, and "
+        "each takes longer.",
     ),
-    "step": ("Step", "The length of each step, below 2. Changes the speed, not the picture."),
-    "beta": ("Beta", "1 or more. Larger means shorter steps. Changes the speed, not the picture."),
+    "step": ("Step", f"The length of each step, which must be below 2.{_ONLY_SPEED}"),
+    "beta": ("Beta", f"A value of 1 or more. A higher value gives shorter steps.{_ONLY_SPEED}"),
 }
 
 
@@ -164,13 +73,32 @@ def typed_list(text: str) -> Any:
     return items if text.strip() else None
 
 
-def _control(name: str, words: tuple[str, str], value: Any) -> Any:
-    common = {"name": name, "label": words[0], "tooltip": words[1]}
+def _control(name: str, label: str, tooltip: str, value: Any, options: tuple[str, ...]) -> Any:
+    common = {"name": name, "label": label, "tooltip": tooltip}
     if isinstance(value, bool):
         return CheckBox(value=value, **common)
-    if name in _OPTIONS:
-        return ComboBox(choices=_OPTIONS[name], value=value, **common)
+    if options:
+        return ComboBox(choices=options, value=value, **common)
     return LineEdit(value=as_typed(value), **common)
+
+
+def _setting_control(name: str, setting: Setting) -> Any:
+    tooltip = setting.help
+    if isinstance(setting.type, Limits):
+        tooltip += " Put a comma between the two, as in: 0, 4095."
+    if setting.unset:
+        tooltip += f" Leave the box empty for {setting.unset}."
+    options = setting.type.options if isinstance(setting.type, OneOf) else ()
+    return _control(name, setting.label, tooltip, setting.default, options)
+
+
+def _parameter_controls(solver: Any) -> Container:
+    controls = []
+    for field in fields(solver):
+        label, tooltip = _PARAMETERS[field.name]
+        options = U_STEPS if field.name == "u_step" else ()
+        controls.append(_control(field.name, label, tooltip, field.default, options))
+    return group(controls)
 
 
 def _shown(value: Any) -> Any:
@@ -181,7 +109,10 @@ def _value(control: Any) -> Any:
     if isinstance(control.value, bool):
         return control.value
     text = control.value.strip()
-    return typed_list(text) if control.name == "bounds" else unquoted(text) if text else None
+    setting = SETTINGS.get(control.name)
+    if setting and isinstance(setting.type, Limits):
+        return typed_list(text)
+    return unquoted(text) if text else None
 
 
 def _preset(name: str) -> dict[str, Any]:
@@ -204,48 +135,40 @@ class SettingsForm:
     changed = Signal()
 
     def __init__(self) -> None:
+        strength = SETTINGS["strength"]
         self.strength = FloatSlider(
-            label="Strength",
-            value=1.0,
+            label=strength.label,
+            value=strength.default,
             min=0.1,
             max=4.0,
             step=0.05,
-            tooltip="1 is the measured best. Higher is smoother; lower keeps more grain and "
-            "detail.",
+            tooltip=strength.help,
         )
         self.strength.native.setToolTip(self.strength.tooltip)  # on its number too
-        self.solver = ComboBox(
-            label="Solver",
-            choices=list(SOLVERS),
-            tooltip="All four reach the same picture. split-bregman is by far the fastest.",
-        )
+        self.solver = _setting_control("solver", SETTINGS["solver"])
         self.preset = ComboBox(
             label="Preset",
             choices=[*PRESETS, _CUSTOM],
-            tooltip="Automatic gives the cleanest picture. For measuring keeps the brightness of "
-            "faint spots. The Paper presets are the published model.",
+            tooltip="The preset Automatic gives the cleanest image. The preset For measuring "
+            "keeps the brightness of faint spots. The Paper presets use the published model.",
         )
         self.frames = CheckBox(
             text="Use neighbouring frames",
-            tooltip="Let what repeats in other frames of a movie help to clean each one. What "
-            "happens in only one frame is kept as far as it stands out of the noise: check the "
-            "kinetics with Trace. Without this, each frame is denoised alone.",
+            tooltip="Whatever repeats in other frames of a movie helps to denoise each frame. An "
+            "event in a single frame is kept as far as it stands out from the noise, so check "
+            "fast events with Trace. If this is not ticked, each frame is denoised alone.",
         )
         self.exact = CheckBox(
             text="Use the loaded values exactly",
             visible=False,
-            tooltip="Apply the noise and weight in the settings file instead of measuring.",
+            tooltip="Use the noise model and the weight that the settings file holds. If this is "
+            "not ticked, they are measured on each image.",
         )
         self.summary = note()
         self._has_time = False
-        self._loaded = defaults = Settings()
-        self.controls = {
-            name: _control(name, words, defaults[name]) for name, words in _SETTINGS.items()
-        }
-        self.parameters = {
-            name: group([_control(f.name, _PARAMETERS[f.name], f.default) for f in fields(solver)])  # type: ignore[arg-type]
-            for name, solver in SOLVERS.items()
-        }
+        self._loaded = Settings()
+        self.controls = {name: _setting_control(name, row) for name, row in _SETTINGS.items()}
+        self.parameters = {name: _parameter_controls(solver) for name, solver in SOLVERS.items()}
         self._tuning = group([*self.parameters.values()], labels=False)
         self.preset.changed.connect(
             lambda name: self.update(_preset(name) if name in PRESETS else {})
@@ -258,13 +181,15 @@ class SettingsForm:
 
     def advanced(self, spacing: Widget, output: Widget) -> Container:
         """Return the advanced controls in groups, with two that are no settings of the form's."""
-        rest = dict(self.controls)
-        parts = [group([self.solver, rest.pop("alpha")])]
-        for title, names in _GROUPS.items():
-            own = [rest.pop(name) for name in names]
-            parts += [heading(title), group([*own, spacing] if "z_coupling" in names else own)]
-        parts += [heading("Computing"), group([*rest.values(), output]), self._tuning]
-        advanced = group(parts, labels=False)
+        members: dict[Group, list[Widget]] = {title: [] for title in Group}
+        for name, control in ({"solver": self.solver} | self.controls).items():
+            members[SETTINGS[name].group].append(control)
+        members[Group.STACKS].append(spacing)
+        members[Group.COMPUTING].append(output)
+        parts = [group(members.pop(Group.MAIN))]
+        for title, controls in members.items():
+            parts += [heading(title.value), group(controls)]
+        advanced = group([*parts, self._tuning], labels=False)
         line_up(advanced)
         return advanced
 
@@ -284,12 +209,12 @@ class SettingsForm:
         self._summarise()
         # One that was changed stays enabled, so that it can be changed back.
         idle = (
-            dict.fromkeys(_AUTOMATIC, "Only with Weight auto.")
+            dict.fromkeys(_AUTOMATIC, "This is used only if Weight is auto.")
             if now["weight"].strip() not in ("auto", "")
             else {}
         )
         if now["boundary"] != "dirichlet":
-            idle["edge_weight"] = "Only with the dirichlet boundary."
+            idle["edge_weight"] = "This is used only if Boundary is dirichlet."
         for name in (*_AUTOMATIC, "edge_weight"):
             control = self.controls[name]
             unchanged = (
