@@ -10,7 +10,8 @@ import tifffile
 from PIL import Image
 
 import napari_fractional_tv as ftv
-from napari_fractional_tv.files import records, releases
+from napari_fractional_tv.files import records
+from napari_fractional_tv.legacy import releases
 
 NAMES = ["=SUM(A1).tif", "célula 1.TIF", "deep/b.tiff"]
 

@@ -58,6 +58,8 @@ EXPECTED_3 = replace(
         padding=3,
     ),
 )
+VERSION_4 = VERSION_1.with_name("settings-version-4.json")
+EXPECTED_4 = EXPECTED_3
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
@@ -77,10 +79,14 @@ def test_version_2_loads():
     assert ftv.load_settings(VERSION_2) == EXPECTED_2
 
 
-def test_version_3_loads_and_is_what_is_written(tmp_path):
+def test_version_3_loads():
     assert ftv.load_settings(VERSION_3) == EXPECTED_3
-    ftv.save_settings(tmp_path / "s.json", EXPECTED_3)
-    assert json.loads((tmp_path / "s.json").read_text()) == json.loads(VERSION_3.read_text())
+
+
+def test_version_4_loads_and_is_what_is_written(tmp_path):
+    assert ftv.load_settings(VERSION_4) == EXPECTED_4
+    ftv.save_settings(tmp_path / "s.json", EXPECTED_4)
+    assert json.loads((tmp_path / "s.json").read_text()) == json.loads(VERSION_4.read_text())
 
 
 @pytest.mark.parametrize(
@@ -106,7 +112,7 @@ def test_absurd_values_get_one_short_line(value, words, tmp_path):
 
 @pytest.mark.parametrize("value", ["9" * 250, f'"{"x" * 5000}"', "[" * 90 + "]" * 90], ids=range(3))
 def test_no_key_lets_an_absurd_value_through(value, tmp_path):
-    text = VERSION_3.read_text()
+    text = VERSION_4.read_text()
     for key in re.finditer(r'"\w+": (?=[^[{])([^,\n]+)|"\w+": (\[[^][{]*\])', text):
         start, end = key.span(key.lastindex)
         (tmp_path / "s.json").write_text(text[:start] + value + text[end:])

@@ -66,3 +66,14 @@ def test_messages_can_be_read_on_a_small_screen(viewer, widget, press, qtbot, tm
         viewer.window.resize(1200, 800)
     assert box.toPlainText().startswith("Not read: 1 Olympus OIB (<b>b.oib).")
     assert "c.tif: It is damaged" in box.toPlainText()
+
+
+def test_notes_name_controls_and_the_other_summary_is_told(widget, press, small, tmp_path):
+    tifffile.imwrite(tmp_path / "in" / "a.tif", small)
+    ftv.save_settings(tmp_path / "quick.json", ftv.Settings(weight=0, keep_flux=True))
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "fractional-tv-summary.csv").write_text("a table of another kind")
+    press(widget, "Run batch")
+    shown = widget.messages.native.toPlainText()
+    assert shown.startswith("This run's rows are in fractional-tv-summary-2.csv")
+    assert "Set Weight to auto under Advanced" in shown

@@ -16,15 +16,15 @@ from ..formats.series import FileError, Series, from_hint, one_line
 from ..formats.unread import unread_message
 from ..inputs.arrays import is_lazy
 from ..inputs.settings import Settings, from_keywords
+from ..legacy.releases import earlier_release_note
+from ..messages.notes import Note, by_channel
 from ..pipeline.execute import Result, denoise_work
 from ..pipeline.keywords import Keywords, takes_settings
 from ..support.checks import option
-from ..support.words import grouped
 from ..support.work import Work, finish, in_turn, stage
 from .fingerprint import Fingerprint
 from .jobs import Job, is_single, plan_jobs
-from .records import make_record
-from .releases import earlier_release_note
+from .records import make_record, notes_of
 from .settings_file import from_document, to_document
 from .summary import Outcome, Summary
 
@@ -165,13 +165,12 @@ def _outcome(job: Job, status: Any, series: Sequence[Series], message: str = "")
     )
 
 
-def _gathered(records: list[dict[str, Any]], key: str) -> tuple[str, ...]:
+def _gathered(records: list[dict[str, Any]], key: str) -> tuple[Note, ...]:
     """Return each note or repair once, with the numbers of its images unless all have it."""
-    images = grouped({str(k): record.get(key, ()) for k, record in enumerate(records, 1)})
-    return tuple(
-        words if len(which) == len(records) else f"Image {', '.join(which)}: {words}"
-        for words, which in images.items()
-    )
+    each = [notes_of(record, key) for record in records]
+    shared = [note for note in each[0] if all(note in notes for notes in each)]
+    own = [[note for note in notes if note not in shared] for notes in each]
+    return (*dict.fromkeys(shared), *by_channel([[], *own], "image"))  # images count from 1
 
 
 def _finished(job: Job, source: Fingerprint, request: dict[str, Any]) -> Outcome:
@@ -179,7 +178,7 @@ def _finished(job: Job, source: Fingerprint, request: dict[str, Any]) -> Outcome
     with suppress(FileError):
         earlier = read(job.target, lazy=True)
         if _answers(earlier, request) or _answers(
-            earlier, request | source.totals_with_system_files()
+            earlier, request | source.totals_of_earlier_releases()
         ):
             return _skipped(job, earlier, from_document(request["settings"]))
     raise FileError(

@@ -7,6 +7,7 @@ from typing import Any
 from ..formats.changes import Stamp, is_unchanged, source_changed, stamp_of
 from ..formats.readers.failures import decoding
 from ..formats.system_files import own_files
+from ..legacy.records import files_counted
 
 
 class Fingerprint:
@@ -22,10 +23,9 @@ class Fingerprint:
         """Return what an output stores of them."""
         return _totals(stamp for stamps in self._stamps.values() for stamp in stamps.values())
 
-    def totals_with_system_files(self) -> dict[str, Any]:
-        """Return what releases up to 0.3 stored. They counted such files as .DS_Store too."""
-        paths = (path for source in self._stamps for path in (source, *source.rglob("*")))
-        return _totals(stamp_of(path) for path in paths if path.is_file())
+    def totals_of_earlier_releases(self) -> dict[str, Any]:
+        """Return what the outputs of earlier releases stored of them."""
+        return _totals(map(stamp_of, files_counted(list(self._stamps))))
 
     def check(self) -> None:
         """Raise an error that names the first source that has moved or changed since."""

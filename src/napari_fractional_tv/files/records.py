@@ -1,6 +1,5 @@
 """What an output stores about its making: of one run, of several joined, and of one channel."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib.metadata import version
@@ -8,13 +7,16 @@ from math import sqrt
 from typing import Any
 
 from ..inputs.settings import Choice, Settings
+from ..legacy.records import has_no_codes, parsed_note
+from ..messages.notes import Note, by_channel
+from ..messages.stored import restore, store
 from ..noise.model import NoiseModel
-from ..support.words import grouped
 from .settings_file import from_document, to_document
 
 #: The settings that a choice stands in for when they are "auto".
 _CHOSEN = ("alpha", "z_coupling", "t_coupling", "blur", "noise")
-_ABOUT_CHANNELS = re.compile(r"(?:Channel|Layer)s? (\d+(?:, \d+)*): (.*)", re.DOTALL)
+#: What a note may call the parts that are opened as channels.
+_CHANNEL_NOUNS = ("channel", "layer")
 
 
 def make_record(
@@ -28,9 +30,16 @@ def make_record(
         "version": version("napari-fractional-tv"),
         "settings": to_document(settings),
         "noise": [str(one) for one in (noise if isinstance(noise, tuple) else [noise])],
-        "notes": list(notes),
-        "repairs": list(repairs),
+        **store("notes", notes),
+        **store("repairs", repairs),
     }
+
+
+def notes_of(record: dict[str, Any], key: str) -> tuple[Note, ...]:
+    """Return the "notes" or the "repairs" of a record of any version."""
+    if has_no_codes(record):
+        return tuple(parsed_note(str(sentence)) for sentence in record.get(key, ()))
+    return restore(record, key)
 
 
 def joined_record(
@@ -39,18 +48,10 @@ def joined_record(
     """Return the record of an image whose parts along an axis were denoised apart."""
     each = [from_document(record["settings"]) for record in records]
     settings, unshared = _in_common(each, letter == "C")
-    notes, repairs = (
-        [
-            f"{noun.capitalize()}{'s' * (len(ks) > 1)} {', '.join(ks)}: {words}"
-            for words, ks in grouped({str(k): one[key] for k, one in enumerate(records)}).items()
-        ]
-        for key in ("notes", "repairs")
-    )
+    notes = by_channel([notes_of(record, "notes") for record in records], noun)
+    repairs = by_channel([notes_of(record, "repairs") for record in records], noun)
     if unshared:
-        notes.append(
-            f"The {noun}s differ in {', '.join(unshared)}, so the stored settings do not repeat "
-            "them exactly. Each one's own are under parts in the record."
-        )
+        notes += (Note("parts_differ", part=noun, names=", ".join(unshared)),)
     noise = tuple(words for record in records for words in record["noise"])
     record = make_record(replace(settings, axes=axes), noise, notes, repairs)
     return record | {"parts": [one["settings"] for one in records]}
@@ -105,13 +106,14 @@ def channel_settings(settings: Settings, channel: int, count: int) -> Settings:
 def channel_record(record: dict[str, Any], channel: int, count: int) -> dict[str, Any]:
     """Return the `settings`, `noise`, `notes` and `repairs` of one of `count` channels."""
 
-    def own(sentences: Sequence[str]) -> tuple[str, ...]:
-        found = [(count > 1 and _ABOUT_CHANNELS.fullmatch(words), words) for words in sentences]
-        return tuple(
-            about[2] if about else str(words)
-            for about, words in found
-            if not about or str(channel) in about[1].split(", ")
-        )
+    def own(key: str) -> tuple[Note, ...]:
+        notes = []
+        for note in notes_of(record, key):
+            if count == 1 or not note.channels or note.noun not in _CHANNEL_NOUNS:
+                notes.append(note)
+            elif channel in note.channels:
+                notes.append(note.about(()))
+        return tuple(notes)
 
     parts, noise = record.get("parts", ()), tuple(map(str, record["noise"]))
     apart = len(parts) == count > 1 and "C" not in str(from_document(parts[channel]).axes)
@@ -119,6 +121,6 @@ def channel_record(record: dict[str, Any], channel: int, count: int) -> dict[str
     return {
         "settings": channel_settings(settings, channel, count),
         "noise": noise[channel : channel + 1] if len(noise) == count else noise,
-        "notes": own(record.get("notes", ())),
-        "repairs": own(record.get("repairs", ())),
+        "notes": own("notes"),
+        "repairs": own("repairs"),
     }

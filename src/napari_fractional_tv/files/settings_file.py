@@ -19,7 +19,7 @@ from ..support.words import quoted
 
 FORMAT = "napari-fractional-tv settings"
 #: Raise it when a key is added or changes its meaning, and migrate in `from_document`.
-VERSION = 3
+VERSION = 4
 #: A settings file is a few kilobytes. This is room for a spectrum on hundreds of channels.
 _LARGEST = 2**23
 

@@ -13,10 +13,11 @@ from typing import Literal
 from ..formats.atomic import HeldError, writing_beside
 from ..formats.locks import locked
 from ..inputs.settings import Settings
+from ..legacy.records import FIRST_SUMMARY_COLUMNS
 from .settings_file import to_document
 from .tables import as_text, write_csv
 
-#: New columns go last: a table that has the first ten or more is continued.
+#: New columns go last: a table that has only the first ones is continued.
 COLUMNS = (
     "input",
     "output",
@@ -170,7 +171,7 @@ def _load(path: Path) -> _Rows | None:
         with path.open(encoding="utf-8-sig", newline="") as file:
             reader = csv.DictReader(file)
             columns = tuple(reader.fieldnames or ())
-            if columns != COLUMNS[: max(10, len(columns))]:
+            if columns != COLUMNS[: max(FIRST_SUMMARY_COLUMNS, len(columns))]:
                 return None
             rows: _Rows = {}
             for number, row in enumerate(reader):

@@ -8,6 +8,7 @@ from math import prod
 from pathlib import Path
 
 from ..inputs.arrays import is_lazy, output_dtype
+from ..messages.stored import restore, store
 from ..support.work import Work
 from .atomic import atomically
 from .contents import Contents
@@ -171,7 +172,7 @@ def _with_full_record(one: Series, kind: str) -> Series:
 
     if not one.record:
         return one
-    notes = list(one.record.get("notes", ()))
+    notes: list[str] = list(restore(one.record, "notes"))
     if one.guessed and _states_axes_anew(one, kind):
         notes.append(
             "The input does not say what all its axes are, and the output must: it says "
@@ -185,7 +186,7 @@ def _with_full_record(one: Series, kind: str) -> Series:
     if lost := _left_behind(one, kind):
         notes.append(f"This format cannot hold its {lost}. Write the input's to keep them.")
     guessed = {"guessed": one.guessed} if one.guessed else {}
-    return replace(one, record=one.record | {"notes": notes} | guessed)
+    return replace(one, record=one.record | store("notes", notes) | guessed)
 
 
 def _states_axes_anew(one: Series, kind: str) -> bool:

@@ -1,6 +1,6 @@
 """A note is a code with values. It is also a string, so a script can print it or search it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 from .wording import WORDING
@@ -40,6 +40,19 @@ class Note(str):
 def as_note(words: str) -> Note:
     """Return a note as it is, and any other sentence as a note that only holds its text."""
     return words if isinstance(words, Note) else Note("text", text=words)
+
+
+def from_sentence(sentence: str, channels: Sequence[int] = (), noun: str = "channel") -> Note:
+    """Return a note with just this text. It is about the channels only if it begins with them."""
+    prefix = _prefix(channels, noun)
+    if not sentence.startswith(prefix):
+        return Note("text", text=sentence)
+    return Note("text", channels, noun, text=sentence.removeprefix(prefix))
+
+
+def in_widget(notes: Iterable[str]) -> list[str]:
+    """Return notes and other sentences as a widget shows them."""
+    return [as_note(note).for_widget() for note in notes]
 
 
 def by_channel(each: Sequence[Sequence[str]], noun: str = "channel") -> tuple[Note, ...]:

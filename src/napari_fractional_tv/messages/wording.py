@@ -33,6 +33,14 @@ class Wording:
         """Return the text that names controls."""
         return self._filled(self.remedy_in_widget or self.remedy, values)
 
+    def shown_values(self, values: Mapping[str, Any]) -> list[str]:
+        """Return each value as it appears in the text for a script."""
+        formatter = _Figures()
+        fields = formatter.parse(self.finding + self.remedy)
+        return [
+            formatter.format(f"{{{name}:{form}}}", **values) for _, name, form, _ in fields if name
+        ]
+
     def _filled(self, remedy: str, values: Mapping[str, Any]) -> str:
         return _Figures().format(f"{self.finding} {remedy}".strip(), **values)
 
@@ -133,6 +141,10 @@ WORDING = {
     "not_converged": Wording(
         "The solver stopped at max_iter={max_iter} before it converged.",
         "Raise max_iter or tol.",
+    ),
+    "parts_differ": Wording(
+        "The {part}s differ in {names}, so the stored settings do not repeat them exactly. The "
+        "settings of each {part} are stored under parts in the record."
     ),
     # Repairs.
     "periodic_unseen": Wording(

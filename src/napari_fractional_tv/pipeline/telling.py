@@ -10,12 +10,10 @@ from ..automatic.channel import Findings
 from ..automatic.sampling import DEEP
 from ..defects.repairs import PERIODIC, Repairs
 from ..inputs.settings import Settings
-from ..messages.notes import Note, by_channel
+from ..messages.notes import Note
 from ..restore.model import Model
 from ..restore.stages.repairs import Outliers, PeriodicPattern
 from ..support.regions import Array
-
-__all__ = ["by_channel"]
 
 #: The automatic mode's settings, each with the value that asks for what the plain model does too.
 _AS_THE_PLAIN_MODEL = {

@@ -6,8 +6,8 @@ from typing import Any
 from napari.layers import Image
 
 from ...automatic.channel import Findings
+from ...messages.notes import by_channel, in_widget
 from ...noise.model import is_noisy
-from ...pipeline.telling import by_channel
 from ...support.words import grouped
 from ..layers.channels import channel_name
 from ..layers.origin import opened_as, origin_of
@@ -68,7 +68,7 @@ def repairs(afters: Afters) -> list[str]:
 
 
 def use_of_time(afters: Afters) -> list[str]:
-    """Return what the other frames have bought each source's preview or result."""
+    """Return how much the other frames have helped each source's preview or result."""
     return _first_few(_told(afters, lambda _, after: after.metadata["plan"].on_time))
 
 
@@ -82,7 +82,7 @@ def _told(afters: Afters, about: Callable[[Image, Image], Sequence[str]]) -> lis
         words
         if len(who) == len(done) and next(iter(afters)) in done
         else f"{', '.join(who)}: {words}"
-        for words, who in grouped({names[x]: about(x, done[x]) for x in done}).items()
+        for words, who in grouped({names[x]: in_widget(about(x, done[x])) for x in done}).items()
     ]
 
 

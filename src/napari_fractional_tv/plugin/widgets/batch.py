@@ -12,6 +12,7 @@ from ...files.settings_file import load_settings
 from ...files.summary import Outcome, unread_in_words
 from ...formats.dispatch import FORMATS, READ_IN_WORDS
 from ...inputs.settings import Settings
+from ...messages.notes import in_widget
 from ..session import current_settings
 from .panel import Panel, fill_table, group, note
 
@@ -77,6 +78,7 @@ class BatchWidget(Panel):
         self.messages.min_height = 120
         self.table = Table(visible=False, tooltip="What became of each file.")
         self._outcomes: list[Outcome] = []  # appended to by the task's thread
+        self._told: list[str] = []  # on the batch as a whole, likewise
         self.bar.progress.changed.connect(self._count)
         self.bar.cancel.clicked.connect(self._show)
         controls = group([self.input, self.output, self.settings, self.format, self.axes])
@@ -93,7 +95,7 @@ class BatchWidget(Panel):
         if source is None or target is None:
             raise ValueError("Choose an input folder and an output folder first.")
         settings = self._settings()
-        self._outcomes = []
+        self._outcomes, self._told = [], []
         work = batch(
             [source],
             target,
@@ -102,6 +104,7 @@ class BatchWidget(Panel):
             self.format.value,
             report=self._outcomes.append,
             stack=self.stack.value,
+            tell=self._told.append,
         )
         self.bar.task.start(work, lambda _: self._show())
 
@@ -115,10 +118,10 @@ class BatchWidget(Panel):
         self._count()
         outcomes = list(self._outcomes)
         # A dock is too narrow for sentences in a table, so they get a box in which they wrap.
-        lines = [unread_in_words(outcomes)] + [
+        lines = [*in_widget(self._told), unread_in_words(outcomes)] + [
             f"{one.input.name}: {text}"
             for one in outcomes
-            for text in (*(one.notes or filter(None, [one.message])), *one.repairs)
+            for text in in_widget([*(one.notes or filter(None, [one.message])), *one.repairs])
         ]
         self.messages.native.setPlainText("\n\n".join(filter(None, lines)))
         self.messages.visible = any(lines)
