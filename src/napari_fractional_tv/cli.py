@@ -62,9 +62,8 @@ def _with_setting_options(command: Callable[..., None]) -> Callable[..., None]:
     *parameters, _ = signature.parameters.values()
     for name, setting in SETTINGS.items():
         parsed_as, metavar = _OPTION_FORMS[type(setting.type)]
-        annotation = Annotated[
-            parsed_as | None, _flag(_help(setting), metavar, setting.group.value)
-        ]
+        option = _flag(_help(setting), metavar, setting.group.value)
+        annotation = Annotated[parsed_as | None, option]  # type: ignore[valid-type]
         parameters.append(
             inspect.Parameter(
                 name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation

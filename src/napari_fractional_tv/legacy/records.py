@@ -1,4 +1,4 @@
-"""The outputs of releases up to 0.3: notes without codes, and inputs that were counted otherwise."""
+"""The outputs of releases up to 0.3: notes without codes, and inputs counted in another way."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence

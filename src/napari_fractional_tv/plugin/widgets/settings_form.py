@@ -209,12 +209,12 @@ class SettingsForm:
         self._summarise()
         # One that was changed stays enabled, so that it can be changed back.
         idle = (
-            dict.fromkeys(_AUTOMATIC, "This is used only if Weight is auto.")
+            dict.fromkeys(_AUTOMATIC, "Only with Weight auto.")
             if now["weight"].strip() not in ("auto", "")
             else {}
         )
         if now["boundary"] != "dirichlet":
-            idle["edge_weight"] = "This is used only if Boundary is dirichlet."
+            idle["edge_weight"] = "Only with the dirichlet boundary."
         for name in (*_AUTOMATIC, "edge_weight"):
             control = self.controls[name]
             unchanged = (
