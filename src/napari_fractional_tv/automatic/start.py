@@ -29,6 +29,9 @@ WORTH_COUPLING, LEAST_RISK = 0.04, 0.02
 #: A weaker coupling is not worth its time, and a stronger one suits no microscope.
 COUPLING_RANGE = (0.2, 2.5)
 
+#: How many features the noise alone may pass for, in a million pixels.
+FALSE_ALARM_RATE = 2.0
+
 #: The pixels on which a candidate is tried, at the least: in planes, and in slabs.
 PIXELS, SLAB_PIXELS = 16_500, 90_000
 #: A large image can afford up to twice as many: one in this many of its own.
@@ -87,6 +90,7 @@ def predict(found: Survey, image_pixels: int, settings: Settings) -> Start:
         defects=found.defects,
         periodic=found.periodic,
         waves=True,
+        false_alarm_rate=FALSE_ALARM_RATE,
         padding=found.sample.padding,
         t_coupling=t_coupling,
         z_coupling=z_coupling,

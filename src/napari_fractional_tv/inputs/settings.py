@@ -52,6 +52,10 @@ class Choice:
     across_frames
         Whether frames are denoised together, with whatever repeats in them. `t_coupling` then is
         1, and the model itself does not couple them.
+    false_alarm_rate
+        Whatever is significant in the raw data is kept at its height. This is how many features
+        the noise alone may pass for, in a million pixels. With 0, only what is far more than the
+        noise is given back, as before version 0.4.
     """
 
     noise: NoiseModel
@@ -70,6 +74,7 @@ class Choice:
     waves: bool = False
     padding: int = 0
     across_frames: bool = False
+    false_alarm_rate: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.noise, NoiseModel):
@@ -93,6 +98,7 @@ class Choice:
             waves=switch("waves", self.waves),
             padding=0 if self.padding == 0 else count("padding", self.padding),
             across_frames=switch("across_frames", self.across_frames),
+            false_alarm_rate=number("false_alarm_rate", self.false_alarm_rate, 0, 10_000),
         )
 
 
