@@ -20,6 +20,7 @@ from .restore.stages.blend import Blend
 from .restore.stages.excess import Excess
 from .restore.stages.flux import KeepFlux
 from .restore.stages.repairs import FillGaps, MarkNoData, Offsets, Outliers, PeriodicPattern
+from .restore.stages.significant import Significant
 from .restore.stages.stabilise import Stabilise
 from .restore.stages.waves import Waves
 from .restore.stages.wiener import Wiener
@@ -134,7 +135,9 @@ def _refinements(choice: Choice, settings: Settings, solve: AdaptiveVariation) -
     """Yield the stages that improve the minimiser. The last of them acts first."""
     encoding = solve.encoding
     share, depth, width = choice.blend
-    if choice.blur or share or any(choice.refine):
+    if choice.false_alarm_rate:
+        yield Significant(choice.noise, choice.false_alarm_rate)
+    elif choice.blur or share or any(choice.refine):
         yield Excess(encoding, settings.strength)
     if choice.waves and settings.periodic == "keep":
         yield Waves(encoding)

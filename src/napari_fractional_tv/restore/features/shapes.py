@@ -1,0 +1,128 @@
+"""The shapes that are looked for: round spots, and straight pieces of a filament or an edge."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.regions import Array
+
+#: Every shape fits within this many pixels of its centre.
+RADIUS = 10
+SIDE = 2 * RADIUS + 1
+#: The deviations of round Gaussian spots, in pixels. A spot between two of them still gives 98% of
+#: its signal-to-noise ratio.
+SPOT_WIDTHS = (0.55, 0.8, 1.15, 1.6, 2.3, 3.2)
+#: Ridges have a Gaussian profile of this deviation, and these half-lengths.
+RIDGE_WIDTH, RIDGE_HALF_LENGTHS = 1.2, (4.0, 8.5)
+#: From one direction of a ridge to the next, its ends move by about this many pixels.
+RIDGE_END_STEP = 1.7
+#: Each shape is also tried shifted by this part of its width, for a feature lies between pixels.
+SHIFT = 0.5
+#: The surroundings of a shape begin this many of its widths from its middle, plus these pixels.
+SURROUNDINGS_WIDTHS, SURROUNDINGS_PIXELS = 2.0, 2.0
+#: The number of places at which the surroundings are looked at.
+SIDES = 6
+
+
+class _Shape(NamedTuple):
+    profile: Array
+    #: The places of its surroundings, as (Y, X) from the centre.
+    sides: Array
+
+
+class _Family(NamedTuple):
+    """Shapes that differ only in their shift and their direction."""
+
+    shapes: list[_Shape]
+    #: The independent tests in a pixel: see `_tests_per_pixel`.
+    tests: float
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """A dictionary of shapes. `profiles`, `sides` and `family` have a row for each shape."""
+
+    #: Square patches with a sum of squares of 1.
+    profiles: Array
+    #: For each of a shape's sides, its row in `surroundings`, which holds (Y, X) from the centre.
+    sides: Array
+    surroundings: Array
+    #: The index of each shape's family, and for each family its tests in a pixel.
+    family: Array
+    tests: Array
+
+
+@lru_cache(maxsize=4)
+def shapes_from(narrowest: float) -> Shapes:
+    """Return all shapes that are at least this wide."""
+    families = [_spots(width) for width in SPOT_WIDTHS if width >= narrowest]
+    families += [_ridges(half_length) for half_length in RIDGE_HALF_LENGTHS]
+    shapes = [shape for family in families for shape in family.shapes]
+    profiles = np.array([shape.profile for shape in shapes])
+    profiles /= np.linalg.norm(profiles, axis=(1, 2), keepdims=True)
+    profiles[profiles < np.finfo(np.float32).eps] = 0  # denormal numbers would slow the products
+    places = np.rint([shape.sides for shape in shapes]).astype(int)
+    surroundings, sides = np.unique(places.reshape(-1, 2), axis=0, return_inverse=True)
+    return Shapes(
+        profiles=profiles.astype(np.float32),
+        sides=sides.reshape(len(shapes), SIDES),
+        surroundings=surroundings,
+        family=np.repeat(range(len(families)), [len(family.shapes) for family in families]),
+        tests=np.array([family.tests for family in families]),
+    )
+
+
+def _spots(width: float) -> _Family:
+    y, x = _grid()
+    angles = 2 * np.pi * np.arange(SIDES) / SIDES
+    sides = _distance_of_sides(width) * np.column_stack([np.sin(angles), np.cos(angles)])
+    shapes = []
+    for down, across in product(_shifts(width), repeat=2):
+        squared_distance = (y - down) ** 2 + (x - across) ** 2
+        shapes.append(_Shape(np.exp(-squared_distance / (2 * width**2)), sides))
+    return _Family(shapes, _tests_per_pixel(width, width))
+
+
+def _ridges(half_length: float) -> _Family:
+    directions = round(np.pi * half_length / RIDGE_END_STEP)
+    angles = np.pi * np.arange(directions) / directions
+    shapes = [shape for angle in angles for shape in _ridges_along(angle, half_length)]
+    # A box has about the roughness of a Gaussian of half its length, and every second direction
+    # is independent of the last.
+    return _Family(shapes, _tests_per_pixel(RIDGE_WIDTH, half_length / 2) * directions / 2)
+
+
+def _ridges_along(angle: float, half_length: float) -> Iterator[_Shape]:
+    y, x = _grid()
+    along = y * np.sin(angle) + x * np.cos(angle)
+    normal = np.array([np.cos(angle), -np.sin(angle)])
+    across = y * normal[0] + x * normal[1]
+    beyond_the_end = np.maximum(np.abs(along) - (half_length - RIDGE_WIDTH), 0)
+    sides = _distance_of_sides(RIDGE_WIDTH) * np.outer(np.resize([1, -1], SIDES), normal)
+    for shift in _shifts(RIDGE_WIDTH):
+        squared_distance = (across - shift) ** 2 + beyond_the_end**2
+        yield _Shape(np.exp(-squared_distance / (2 * RIDGE_WIDTH**2)), sides)
+
+
+def _tests_per_pixel(width: float, length: float) -> float:
+    """Return ``c`` in ``c z exp(-z^2 / 2)``, the number of maxima above ``z`` in each pixel.
+
+    That is the expected Euler characteristic of unit white noise under a Gaussian filter.
+    """
+    return (2 * np.pi) ** -1.5 / (2 * width * length)
+
+
+def _grid() -> Array:
+    return np.indices((SIDE, SIDE)) - RADIUS
+
+
+def _shifts(width: float) -> tuple[float, ...]:
+    return -SHIFT * width, 0.0, SHIFT * width
+
+
+def _distance_of_sides(width: float) -> float:
+    return SURROUNDINGS_WIDTHS * width + SURROUNDINGS_PIXELS
