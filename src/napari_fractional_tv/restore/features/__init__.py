@@ -1,5 +1,6 @@
 """Finds the spots and ridges that stand out of noise, and fits their heights.
 
-`shapes.py` lists what is looked for, `scales.py` lays those shapes on a tile at one size,
-`evidence.py` tells how sure a match is, and `pursuit.py` puts the three together.
+Read `shapes.py` for what is looked for, and `scales.py` for how those shapes are laid on a tile at
+one size. `residual.py` holds what is searched, `matching.py` finds the best shape at each likely
+place, `evidence.py` tells how sure such a match is, and `pursuit.py` takes the sure ones out.
 """

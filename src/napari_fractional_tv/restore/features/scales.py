@@ -48,6 +48,14 @@ class Scale:
             tiles = matrix.T @ tiles if axis == -2 else tiles @ matrix
         return tiles
 
+    def pick(self, tiles: Array) -> Array:
+        """Return the values of smooth tiles at the pixels of this scale's grid."""
+        for axis, matrix in self._resampling:
+            coarse, fine = matrix.shape
+            middles = (np.arange(coarse) + 0.5) * fine / coarse
+            tiles = tiles.take(middles.astype(int), axis)
+        return tiles
+
     def through_planes(self, tiles: Array) -> Array:
         """Return the tiles under the profile of each depth, as ``(depth, N, Z, Y, X)``."""
         if len(self.depths) == 1:
@@ -64,34 +72,32 @@ class Scale:
     @cached_property
     def deviations(self) -> Array:
         """The deviation of unit noise under each shape, as (depth, shape)."""
-        return self._deviations_under(self.shapes.profiles)
+        return self._deviations_under(_shape_spectra(self.shapes))
 
     @cached_property
     def screen_deviations(self) -> Array:
         """The deviation of unit noise under the screening filter, for each depth."""
-        return self._deviations_under(screen(_point()))[:, 0].astype(np.float32)
+        return self._deviations_under(_screen_spectrum())[:, 0]
 
-    @cached_property
-    def skews(self) -> Array:
-        """The skewness under each shape, over that of single pixels, as (depth, shape).
+    def cumulant_factors(self, order: int) -> Array:
+        """Return the skewness (order 3) or kurtosis (4) under each shape, over that of a pixel.
 
-        A sum of independent pixels is the less skewed, the more of them it takes. Correlated
+        A sum of independent pixels is the nearer to normal, the more of them it takes. Correlated
         pixels count as fewer, in the measure in which they raise the sum's deviation.
         """
-        in_plane = np.sum(self.shapes.profiles**3, axis=(1, 2)) / self.zoom
-        along_z = [np.sum(_z_profile(np.arange(SIDE) - RADIUS, d) ** 3) for d in self.depths]
-        return np.outer(along_z, in_plane) * np.maximum(self.deviations, 1)
+        in_plane, along_z = _sums_of_powers(self.shapes, self.depths, order)
+        correlation = np.maximum(self.deviations, 1)
+        return np.outer(along_z, in_plane) * (correlation / self.zoom) ** (order - 2)
 
-    def _deviations_under(self, profiles: Array) -> Array:
-        # Zeros around a profile, and its mirror images, sample its spectrum without gaps.
-        spectra = np.abs(np.fft.fft2(profiles, (2 * SIDE, 2 * SIDE))) ** 2
-        folded = np.minimum(np.abs(np.fft.fftfreq(2 * SIDE, 1 / (2 * SIDE))), SIDE - 1).astype(int)
-        grid = (Z_FREQUENCIES if len(self.depths) > 1 else 1, SIDE * self.zoom, SIDE * self.zoom)
-        power = np.broadcast_to(noise_power(self.noise, grid), grid)[:, folded][:, :, folded]
-        by_z_frequency = np.einsum("zyx,kyx->zk", power, spectra) / (2 * SIDE) ** 2
-        responses = np.array([gaussian_response(grid[0], d) ** 2 for d in self.depths])
+    def _deviations_under(self, spectra: Array) -> Array:
+        """Weigh the spectrum of the noise with that of each profile, and of each depth."""
+        planes = Z_FREQUENCIES if len(self.depths) > 1 else 1
+        grid = (planes, SIDE * self.zoom, SIDE * self.zoom)
+        power = np.broadcast_to(noise_power(self.noise, grid), grid)[:, :SIDE, :SIDE]
+        by_z_frequency = power.reshape(planes, -1) @ spectra.T
+        responses = np.array([gaussian_response(planes, depth) ** 2 for depth in self.depths])
         responses /= responses.sum(axis=1, keepdims=True)
-        return np.sqrt(responses @ by_z_frequency)
+        return np.sqrt(responses @ by_z_frequency).astype(np.float32)
 
     @cached_property
     def _resampling(self) -> list[tuple[int, Array]]:
@@ -126,10 +132,33 @@ def screen(tiles: Array) -> Array:
     return smooth(tiles, (SCREEN_WIDTH, SCREEN_WIDTH))
 
 
-def _point() -> Array:
+@lru_cache(maxsize=4)
+def _shape_spectra(shapes: Shapes) -> Array:
+    return _spectra(shapes.profiles)
+
+
+@lru_cache(maxsize=1)
+def _screen_spectrum() -> Array:
     point = np.zeros((1, SIDE, SIDE), np.float32)
     point[0, RADIUS, RADIUS] = 1
-    return point
+    return _spectra(screen(point))
+
+
+def _spectra(profiles: Array) -> Array:
+    """Return how the sum of squares of each profile is spread over `SIDE` cosine frequencies."""
+    length = 2 * SIDE
+    power = np.abs(np.fft.fft2(profiles, (length, length))) ** 2 / length**2
+    # A frequency and its negative count as one. The highest joins the one below it.
+    frequencies = np.abs(np.fft.fftfreq(length, 1 / length)).round()
+    fold = np.minimum(frequencies, SIDE - 1) == np.arange(SIDE)[:, None]
+    return (fold @ power @ fold.T).reshape(len(profiles), -1)
+
+
+@lru_cache(maxsize=16)
+def _sums_of_powers(shapes: Shapes, depths: tuple[float, ...], order: int) -> tuple[Array, Array]:
+    distances = np.arange(SIDE) - RADIUS
+    along_z = [np.sum(_z_profile(distances, depth) ** order) for depth in depths]
+    return np.sum(shapes.flat_profiles**order, axis=1), np.array(along_z)
 
 
 def _z_profile(distances: Array, depth: float) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -44,16 +44,31 @@ class _Family(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Shapes:
-    """A dictionary of shapes. `profiles`, `sides` and `family` have a row for each shape."""
+    """A dictionary of shapes. Most arrays have a row for each shape."""
 
     #: Square patches with a sum of squares of 1.
     profiles: Array
-    #: For each of a shape's sides, its row in `surroundings`, which holds (Y, X) from the centre.
-    sides: Array
+    #: Each shape's row in `surroundings`, which holds `SIDES` places as (Y, X) from the centre.
+    surrounded_by: Array
     surroundings: Array
-    #: The index of each shape's family, and for each family its tests in a pixel.
+    #: The index of each shape's family, and the logarithm of that family's tests in a pixel.
     family: Array
-    tests: Array
+    log_tests: Array
+
+    @property
+    def families(self) -> int:
+        """The number of families."""
+        return int(self.family[-1]) + 1
+
+    @property
+    def flat_profiles(self) -> Array:
+        """The profiles as rows of a matrix."""
+        return self.profiles.reshape(len(self.profiles), -1)
+
+    @cached_property
+    def areas(self) -> Array:
+        """The sum of each profile."""
+        return self.flat_profiles.sum(axis=1)
 
 
 @lru_cache(maxsize=4)
@@ -66,13 +81,14 @@ def shapes_from(narrowest: float) -> Shapes:
     profiles /= np.linalg.norm(profiles, axis=(1, 2), keepdims=True)
     profiles[profiles < np.finfo(np.float32).eps] = 0  # denormal numbers would slow the products
     places = np.rint([shape.sides for shape in shapes]).astype(int)
-    surroundings, sides = np.unique(places.reshape(-1, 2), axis=0, return_inverse=True)
+    surroundings, surrounded_by = np.unique(places, axis=0, return_inverse=True)
+    sizes = [len(family.shapes) for family in families]
     return Shapes(
         profiles=profiles.astype(np.float32),
-        sides=sides.reshape(len(shapes), SIDES),
+        surrounded_by=surrounded_by.ravel(),
         surroundings=surroundings,
-        family=np.repeat(range(len(families)), [len(family.shapes) for family in families]),
-        tests=np.array([family.tests for family in families]),
+        family=np.repeat(range(len(families)), sizes),
+        log_tests=np.log([family.tests for family in families], dtype=np.float32).repeat(sizes),
     )
 
 

@@ -1,61 +1,61 @@
 """Keeps whatever is significant in the raw data, at its own scale, shape and height."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-import numpy as np
-
-from ...noise.filters import single
 from ...noise.model import NoiseModel
+from ...support.regions import Array
 from ..batch import Batch
-from ..features.pursuit import pursue
+from ..features.pursuit import significant_part
+from ..features.residual import Residual
 from ..features.scales import scale_of
 from ..model import Stage
 
-DARKEST = 0.05
-SCALES = ((1, 1.6), (3, 3.0))
-RATE_SHARE = (1.0, 0.5)
-CLIP = 8
+
+class Size(NamedTuple):
+    """One of the sizes at which features are looked for: see `Scale`."""
+
+    zoom: int
+    #: The deviation along Z of a feature that spans planes. Each is tried on one plane too.
+    depth: float
+    #: Its part of the false alarms.
+    share: float
+
+
+#: Spots of 0.5 to 3 pixels and filaments, then spots of 3 to 10 pixels and broad bands. The solve
+#: itself follows anything wider.
+SIZES = (Size(zoom=1, depth=1.6, share=0.75), Size(zoom=3, depth=3.0, share=0.25))
+#: A tile with fewer planes has no room for a feature that spans some.
+MIN_PLANES = 3
 
 
 @dataclass(frozen=True)
 class Significant(Stage):
-    """Finds the spots and ridges in ``batch.noisy - batch.image``, and adds them to the image."""
+    """Gives the image back the spots and ridges that it has lost, or lost in part.
+
+    A penalty on variation lowers a small feature as far as it would lower noise, however sure
+    that feature is. And the weight that is best for an image as a whole erases a sparse specimen.
+    """
 
     noise: NoiseModel
+    #: How many features the noise alone may pass for, in a million pixels.
     false_alarm_rate: float
 
     def after(self, batch: Batch) -> None:
-        noise = self.noise
-        shape = batch.image.shape[-3:]
-        unit = float(np.hypot(noise.sigma, noise.gain))
-        image = batch.image.reshape(-1, *shape)
-        light = single((image - noise.offset) / unit)
-        lost = single((batch.noisy.reshape(-1, *shape) - image) / unit)
-        gain = noise.gain / unit
-        if noise.curve:
-            variance = (noise.variance(image) / unit**2).astype("f4")
-        else:
-            variance = np.maximum(light, DARKEST * gain) * gain + (noise.sigma / unit) ** 2
-        deviation = np.sqrt(variance)
-        if batch.level is not None:
-            deviation *= batch.level.reshape(-1, *shape)
-        lost /= deviation
-        if batch.gaps is not None:
-            lost[batch.gaps.reshape(-1, *shape)] = 0
-        some = np.clip(lost[..., ::2, :], -CLIP, CLIP).reshape(len(lost), -1)
-        sq = some * some
-        measured = np.einsum("np,np->n", sq, some) / some.shape[1] / np.maximum(sq.mean(axis=1), 1) ** 1.5
+        volume = batch.image.shape[-3:]
 
-        def skewness(at):
-            model = gain / deviation[at]
-            return np.where(measured[at[0]] < -0.2, measured[at[0]], np.maximum(model, measured[at[0]]))
+        def volumes(array: Array) -> Array:
+            return array.reshape(-1, *volume)
 
-        total = 0
-        for (zoom, depth), share in zip(SCALES, RATE_SHARE):
-            scale = scale_of(shape, zoom, (0.0, depth) if shape[0] > 2 else (0.0,), noise)
-            found = pursue(lost, light, deviation, skewness, scale, self.false_alarm_rate * share)
-            lost -= found
-            found *= deviation
-            light += found
-            total = total + found
-        batch.image += (total * unit).reshape(batch.image.shape)
+        level = None if batch.level is None else volumes(batch.level)
+        gaps = None if batch.gaps is None else volumes(batch.gaps)
+        residual = Residual.of(volumes(batch.noisy), volumes(batch.image), self.noise, level, gaps)
+
+        rest = residual
+        for zoom, depth, share in SIZES:
+            depths = (0.0, depth) if volume[0] >= MIN_PLANES else (0.0,)
+            scale = scale_of(volume, zoom, depths, self.noise)
+            rest = rest.less(significant_part(rest, scale, share * self.false_alarm_rate))
+
+        found = (residual.lost - rest.lost) * residual.deviation
+        batch.image += residual.unit * found.reshape(batch.image.shape).astype(batch.image.dtype)

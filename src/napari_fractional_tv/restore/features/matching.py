@@ -1,0 +1,134 @@
+"""Finds the places at which a residual may hide a feature, and the best shape at each.
+
+The score of a shape is what its matched filter sees in the raw data, over its surroundings. That
+is the sum of what the denoiser has lost of it and what the result still shows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from ...support.regions import Array
+from .patches import Places, patches_at, values_around
+from .residual import Residual
+from .scales import Scale, screen
+from .shapes import SIDES
+
+#: What the result shows counts as evidence up to this many times what it has lost. So a feature
+#: that is all but whole stays as it is: fitting it again would only add noise.
+SHOWN_PER_LOST = 1.5
+#: A place is worth a try if the screening filter sees this many deviations in what was lost, and
+#: this many together with what is shown. Below these, no shape could be believed.
+MIN_SCREENED_LOST, MIN_SCREENED_SCORE = 1.1, 2.7
+#: Eight places around a pixel, at which its surroundings are first looked at. Those that are four
+#: rows apart lie opposite each other.
+COMPASS = np.array([[0, 5], [4, 4], [5, 0], [4, -4], [0, -5], [-4, -4], [-5, 0], [-4, 4]])
+#: The spread of the screened noise is measured at every so many pixels, which are about
+#: independent. It overrules the noise model if it is more by this many of its standard errors.
+SPREAD_STEP, SPREAD_ERRORS = 4, 1.5
+#: A spread of more than this many deviations is made by lost features, not by the noise.
+MAX_SPREAD = 1.5
+
+
+@dataclass(frozen=True)
+class Matches:
+    """The best shape at each of some places."""
+
+    at: Places
+    #: Its index in the scale's shapes, and 1 for a bright feature or -1 for a dark one.
+    shape: Array
+    sign: Array
+    #: The multiple of its profile that was lost, by least squares.
+    amplitude: Array
+    #: In deviations of the noise: what was lost, and the score in the raw data.
+    lost: Array
+    score: Array
+    #: The deviation of the noise in its surroundings.
+    deviation: Array
+
+
+def best_matches(residual: Residual, scale: Scale) -> Matches:
+    """Return a match for each place that is worth a try."""
+    lost = scale.through_planes(residual.lost)
+    shown = scale.through_planes(residual.shown)
+    screened_lost = screen(lost)
+    screened_lost /= scale.screen_deviations[:, None, None, None, None]
+    screened_shown = screen(shown)
+    at = _likely_places(screened_lost, screened_shown, residual.deviation, scale)
+    sign = np.sign(screened_lost[at])
+
+    # Each array below has a row for each shape, and a column for each place.
+    profiles = scale.shapes.flat_profiles
+    amplitudes = profiles @ patches_at(lost, at).T
+    noise = scale.deviations.T[:, at.depth] * _spread(screened_lost)[at.depth, at.tile]
+    lost_scores = np.maximum(sign * amplitudes / noise, 0)
+
+    own_deviation = residual.deviation[at[1:]]
+    shown_scores = _prominences(shown, screened_shown, at, sign, scale) / (own_deviation * noise)
+
+    # Without the feature, the noise would be that of its surroundings.
+    in_plane = at._replace(depth=np.zeros_like(at.depth))
+    deviation = np.median(values_around(residual.deviation[None], in_plane, COMPASS), axis=0)
+    scores = (lost_scores + shown_scores) * (own_deviation / deviation)
+    scores = np.clip(scores, lost_scores, (1 + SHOWN_PER_LOST) * lost_scores)
+
+    log_likelihoods = scores * scores / 2 - scale.shapes.log_tests[:, None]
+    shape = log_likelihoods.argmax(axis=0)
+    best = (shape, np.arange(len(shape)))
+    return Matches(at, shape, sign, amplitudes[best], lost_scores[best], scores[best], deviation)
+
+
+def _likely_places(lost: Array, shown: Array, deviation: Array, scale: Scale) -> Places:
+    """Return the extremes of the screened `lost` that may be features, each at its best depth."""
+    size = np.abs(lost)
+    peaks = _maxima(size.max(axis=0) if len(size) > 1 else size[0])
+    at = Places(size[(slice(None), *peaks)].argmax(axis=0), *peaks)
+
+    # A spot or a ridge stands above two opposite sides, at least. An edge or a slope does not.
+    drops = np.sign(lost[at]) * (shown[at] - values_around(shown, at, COMPASS))
+    one_side, other_side = np.split(drops, 2)
+    prominence = np.minimum(one_side, other_side).max(axis=0)
+    shown_score = prominence / (deviation[peaks] * scale.screen_deviations[at.depth])
+    score = size[at] + np.clip(shown_score, 0, SHOWN_PER_LOST * size[at])
+    return at.take(score > MIN_SCREENED_SCORE)
+
+
+def _maxima(size: Array) -> tuple[Array, ...]:
+    """Return the places above `MIN_SCREENED_LOST` that top their neighbours along Z, Y and X."""
+    is_peak = size > MIN_SCREENED_LOST
+    for axis in (-3, -2, -1):
+        values, peaks = np.moveaxis(size, axis, 0), np.moveaxis(is_peak, axis, 0)
+        rising = values[1:] > values[:-1]
+        peaks[1:] &= rising
+        peaks[:-1] &= ~rising
+    return np.unravel_index(np.flatnonzero(is_peak), size.shape)
+
+
+def _prominences(shown: Array, screened: Array, at: Places, sign: Array, scale: Scale) -> Array:
+    """Return the multiple of each shape by which the result stands above its highest side.
+
+    So the dark ground beside a bright spot is no dark feature: its far side is as dark.
+    """
+    shapes = scale.shapes
+    centre = screened[at]  # heights count from here, which spares the digits
+    heights = patches_at(shown, at, extend=True) - centre[:, None]
+    amplitudes = sign * (shapes.flat_profiles @ heights.T)
+
+    sides = sign * (values_around(screened, at, shapes.surroundings.reshape(-1, 2)) - centre)
+    highest_side = sides.reshape(len(shapes.surroundings), SIDES, len(sign)).max(axis=1)
+    return amplitudes - shapes.areas[:, None] * highest_side[shapes.surrounded_by]
+
+
+def _spread(screened: Array) -> Array:
+    """Return for each depth and tile how much stronger the screened noise is than its model.
+
+    A few percent too little would multiply the false alarms. Features lie on one side of the
+    median, so the narrower of its two sides shows the noise.
+    """
+    picked = screened[..., ::SPREAD_STEP, ::SPREAD_STEP]
+    ordered = np.sort(picked.reshape(*picked.shape[:2], -1))
+    count = ordered.shape[-1]
+    low, median, high = (ordered[..., int(ndtr(score) * count)] for score in (-1, 0, 1))
+    spread = np.minimum(median - low, high - median)
+    return np.clip(spread - SPREAD_ERRORS / count**0.5, 1, MAX_SPREAD)

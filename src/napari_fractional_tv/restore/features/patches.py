@@ -1,0 +1,60 @@
+"""Small squares around many places of an array ``(depth, tile, Z, Y, X)``, all at once."""
+
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...support.regions import Array
+from .shapes import RADIUS, SIDE
+
+
+class Places(NamedTuple):
+    """An index into such an array."""
+
+    depth: Array
+    tile: Array
+    z: Array
+    y: Array
+    x: Array
+
+    def take(self, which: Array) -> "Places":
+        """Return some of the places."""
+        return Places(*(index[which] for index in self))
+
+
+def patches_at(array: Array, at: Places, extend: bool = False) -> Array:
+    """Return a flat patch for each place. Outside lie zeros, or the edges if these `extend`."""
+    padded = np.zeros(_padded_shape(array.shape), array.dtype)
+    padded[..., RADIUS:-RADIUS, RADIUS:-RADIUS] = array
+    if extend:
+        for view in (padded, padded.mT):
+            view[..., :RADIUS, :] = view[..., RADIUS, None, :]
+            view[..., -RADIUS:, :] = view[..., -RADIUS - 1, None, :]
+    windows = sliding_window_view(padded, (SIDE, SIDE), axis=(-2, -1))
+    return windows[at].reshape(-1, SIDE * SIDE)
+
+
+def sum_of_patches(shape: tuple[int, ...], at: Places, patches: Array) -> Array:
+    """Return an array to which each flat patch was added at its place."""
+    padded_shape = _padded_shape(shape)
+    corners = np.ravel_multi_index(at, padded_shape)
+    offsets = np.add.outer(np.arange(SIDE) * padded_shape[-1], np.arange(SIDE)).ravel()
+    total = np.zeros(prod(padded_shape), np.float32)
+    np.add.at(total, np.add.outer(corners, offsets).ravel(), patches.ravel())
+    return total.reshape(padded_shape)[..., RADIUS:-RADIUS, RADIUS:-RADIUS]
+
+
+def values_around(array: Array, at: Places, offsets: Array) -> Array:
+    """Return the values at (Y, X) `offsets` from each place, with a row for each offset."""
+    height, width = array.shape[-2:]
+    planes = np.ravel_multi_index(at[:3], array.shape[:3]) * (height * width)
+    rows = np.clip(at.y + offsets[:, :1], 0, height - 1)
+    columns = np.clip(at.x + offsets[:, 1:], 0, width - 1)
+    return array.ravel().take(planes + rows * width + columns)
+
+
+def _padded_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+    *others, height, width = shape
+    return (*others, height + 2 * RADIUS, width + 2 * RADIUS)
