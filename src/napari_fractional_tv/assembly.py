@@ -10,6 +10,7 @@ from typing import Any
 from .defects.nodata import NoData
 from .inputs.settings import Choice, Settings, solver_of
 from .inputs.source import z_step
+from .legacy.excess import Excess
 from .legacy.first_release import FirstReleaseEncoding, FirstReleaseVariation
 from .noise.model import NoiseModel, is_noisy
 from .restore.adaptive import AdaptiveVariation
@@ -17,7 +18,6 @@ from .restore.encoding import Encoding
 from .restore.model import Model, Stage
 from .restore.movie.solve import AcrossFrames, SeparateFrames
 from .restore.stages.blend import Blend
-from .restore.stages.excess import Excess
 from .restore.stages.flux import KeepFlux
 from .restore.stages.repairs import FillGaps, MarkNoData, Offsets, Outliers, PeriodicPattern
 from .restore.stages.significant import Significant

@@ -8,7 +8,7 @@ would outvote the specimen. The probe is coloured like the noise. For counts its
 import numpy as np
 
 from ..defects.nodata import fill_gaps
-from ..noise.filters import grain, grey_level, smooth
+from ..noise.filters import grain, quantisation_step, smooth
 from ..noise.level import local_level
 from ..noise.model import NoiseModel, noise_probe
 from ..restore.encoding import Encoding
@@ -120,7 +120,7 @@ class ProbedCrops:
 
 def _is_under_a_grey_level(pixels: Array, noise: NoiseModel) -> bool:
     """Tell whether the noise is so small that a small step of the probe would say nothing."""
-    step = grey_level(pixels)
+    step = quantisation_step(pixels)
     if not noise.gain < COARSE_GAIN * step < np.inf:
         return False
     return noise.typical(pixels[:FEW_CROPS]) < COARSE_DEVIATION * step

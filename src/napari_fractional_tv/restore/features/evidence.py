@@ -18,7 +18,7 @@ FALSE_DISCOVERY_RATE = 0.15
 #: The features that are found raise the rate, which finds more. It settles within so many rounds.
 ROUNDS = 4
 #: Among this many other features, doubtful ones get back halfway to the root of their probability.
-CROWD = 1.0
+CROWD = 0.25
 #: Kurtosis is allowed for as it acts at this score, near which the decisions fall.
 DECISIVE_SCORE = 6
 
@@ -46,7 +46,7 @@ def shares_of(matches: Matches, residual: Residual, scale: Scale, rate: float) -
     for _ in range(ROUNDS):
         more_allowed = FALSE_DISCOVERY_RATE * np.maximum(others - 1, 0)
         probability = expit(np.log(allowed + more_allowed) - log_expected)
-        # With the root of its probability, a match brings back the power that it is expected to have.
+        # At the root of its probability, a match brings back the power that is expected of it.
         root = np.sqrt(probability)
         others = np.bincount(group, root)[group] - root
     crowding = others / (others + CROWD)

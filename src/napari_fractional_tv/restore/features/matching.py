@@ -17,10 +17,13 @@ from .shapes import SIDES
 
 #: What the result shows counts as evidence up to this many times what it has lost. So a feature
 #: that is all but whole stays as it is: fitting it again would only add noise.
-SHOWN_PER_LOST = 1.5
+SHOWN_PER_LOST = 1.8
+#: The same for ridges. Real filaments bend and vary in width, so a straight ridge fits them less
+#: well than a round spot fits a spot.
+SHOWN_PER_LOST_IF_RIDGE = 0.9
 #: A place is worth a try if the screening filter sees this many deviations in what was lost, and
 #: this many together with what is shown. Below these, no shape could be believed.
-MIN_SCREENED_LOST, MIN_SCREENED_SCORE = 1.1, 2.7
+MIN_SCREENED_LOST, MIN_SCREENED_SCORE = 1.3, 2.6
 #: Eight places around a pixel, at which its surroundings are first looked at. Those that are four
 #: rows apart lie opposite each other.
 COMPASS = np.array([[0, 5], [4, 4], [5, 0], [4, -4], [0, -5], [-4, -4], [-5, 0], [-4, 4]])
@@ -71,7 +74,9 @@ def best_matches(residual: Residual, scale: Scale) -> Matches:
     in_plane = at._replace(depth=np.zeros_like(at.depth))
     deviation = np.median(values_around(residual.deviation[None], in_plane, COMPASS), axis=0)
     scores = (lost_scores + shown_scores) * (own_deviation / deviation)
-    scores = np.clip(scores, lost_scores, (1 + SHOWN_PER_LOST) * lost_scores)
+    most_shown = np.where(scale.shapes.is_ridge, SHOWN_PER_LOST_IF_RIDGE, SHOWN_PER_LOST)
+    most = (1 + most_shown[:, None].astype(np.float32)) * lost_scores
+    scores = np.minimum(np.maximum(scores, lost_scores), most)
 
     log_likelihoods = scores * scores / 2 - scale.shapes.log_tests[:, None]
     shape = log_likelihoods.argmax(axis=0)

@@ -10,7 +10,7 @@ from .residual import Residual
 from .scales import Scale
 
 #: A match of which less than this would come back is not worth its time.
-MIN_SHARE = 0.02
+MIN_SHARE = 0.01
 #: A tile is searched again if it got back a feature of this many deviations. No shape fits a
 #: feature exactly, but what is left of a fainter one cannot be told from noise.
 AGAIN_ABOVE = 4.5

@@ -40,6 +40,7 @@ class _Family(NamedTuple):
     shapes: list[_Shape]
     #: The independent tests in a pixel: see `_tests_per_pixel`.
     tests: float
+    is_ridge: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,7 @@ class Shapes:
     #: The index of each shape's family, and the logarithm of that family's tests in a pixel.
     family: Array
     log_tests: Array
+    is_ridge: Array
 
     @property
     def families(self) -> int:
@@ -89,6 +91,7 @@ def shapes_from(narrowest: float) -> Shapes:
         surroundings=surroundings,
         family=np.repeat(range(len(families)), sizes),
         log_tests=np.log([family.tests for family in families], dtype=np.float32).repeat(sizes),
+        is_ridge=np.repeat([family.is_ridge for family in families], sizes),
     )
 
 
@@ -100,7 +103,7 @@ def _spots(width: float) -> _Family:
     for down, across in product(_shifts(width), repeat=2):
         squared_distance = (y - down) ** 2 + (x - across) ** 2
         shapes.append(_Shape(np.exp(-squared_distance / (2 * width**2)), sides))
-    return _Family(shapes, _tests_per_pixel(width, width))
+    return _Family(shapes, _tests_per_pixel(width, width), is_ridge=False)
 
 
 def _ridges(half_length: float) -> _Family:
@@ -109,7 +112,8 @@ def _ridges(half_length: float) -> _Family:
     shapes = [shape for angle in angles for shape in _ridges_along(angle, half_length)]
     # A box has about the roughness of a Gaussian of half its length, and every second direction
     # is independent of the last.
-    return _Family(shapes, _tests_per_pixel(RIDGE_WIDTH, half_length / 2) * directions / 2)
+    tests = _tests_per_pixel(RIDGE_WIDTH, half_length / 2) * directions / 2
+    return _Family(shapes, tests, is_ridge=True)
 
 
 def _ridges_along(angle: float, half_length: float) -> Iterator[_Shape]:

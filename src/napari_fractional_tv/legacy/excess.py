@@ -1,13 +1,13 @@
-"""Gives back what was removed wherever that is far more than the noise."""
+"""Choices of versions 2 and 3 give back what was removed, where that is far more than noise."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...noise.filters import smooth
-from ..batch import Batch
-from ..encoding import Encoding
-from ..model import Stage
+from ..noise.filters import smooth
+from ..restore.batch import Batch
+from ..restore.encoding import Encoding
+from ..restore.model import Stage
 
 #: Noise alone hardly ever reaches this many times its own power, over a few pixels.
 MOST_REMOVED = 3.5
