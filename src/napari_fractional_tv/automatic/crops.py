@@ -36,6 +36,10 @@ CONTRAST_POWER, MOST_CONTRAST = 0.7, 10
 #: Darkness is taken to have the variance of this many photons, and no crop under this share of
 #: the greatest variance.
 DARK_PHOTONS, MIN_VARIANCE_SHARE = 0.05, 1e-6
+#: A crop plainly shows structure if its runs scatter by this many standard errors more than noise.
+STRUCTURE_ERRORS = 6
+#: Such crops get at least this share of the draws, however few they are.
+STRUCTURE_SHARE = 0.5
 #: A blank crop keeps this importance, so that a blank sample still gives crops.
 MIN_IMPORTANCE = 1e-9
 
@@ -143,7 +147,19 @@ def _importance(crops: Array, noise: NoiseModel) -> Array:
     contrast = np.sqrt(np.maximum(scatter / variance - scatter_of_noise, 0))
     error = CALM_ERROR + np.minimum(contrast, MOST_CONTRAST) ** CONTRAST_POWER
     error[scatter == 0] = 0
-    return np.nan_to_num(variance / variance.max() * error * known_share) + MIN_IMPORTANCE
+    importance = np.nan_to_num(variance / variance.max() * error * known_share) + MIN_IMPORTANCE
+
+    standard_error = scatter_of_noise * np.sqrt(2 / runs.shape[1])
+    return _favouring_the_few(importance, contrast**2 > STRUCTURE_ERRORS * standard_error)
+
+
+def _favouring_the_few(importance: Array, has_structure: Array) -> Array:
+    """Make sure that the crops of a sparse specimen are drawn, or it would be smoothed flat."""
+    own, others = importance[has_structure].sum(), importance[~has_structure].sum()
+    wanted = others * STRUCTURE_SHARE / (1 - STRUCTURE_SHARE)
+    if not 0 < own < wanted:
+        return importance
+    return np.where(has_structure, importance * (wanted / own), importance)
 
 
 def _runs(crops: Array) -> Array:

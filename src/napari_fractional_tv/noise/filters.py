@@ -167,10 +167,6 @@ def quantisation_step(pixels: Array) -> float:
     return float(positive.min()) if positive.size else np.inf
 
 
-#: The name under which `automatic` imports it.
-grey_level = quantisation_step
-
-
 def grain(planes: Array) -> Array:
     """Return the second difference along both Y and X, which keeps unit white noise at unit size.
 

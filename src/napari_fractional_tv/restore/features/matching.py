@@ -88,7 +88,8 @@ def _likely_places(lost: Array, shown: Array, deviation: Array, scale: Scale) ->
     """Return the extremes of the screened `lost` that may be features, each at its best depth."""
     size = np.abs(lost)
     peaks = _maxima(size.max(axis=0) if len(size) > 1 else size[0])
-    at = Places(size[(slice(None), *peaks)].argmax(axis=0), *peaks)
+    tile, z, y, x = peaks
+    at = Places(size[:, tile, z, y, x].argmax(axis=0), tile, z, y, x)
 
     # A spot or a ridge stands above two opposite sides, at least. An edge or a slope does not.
     drops = np.sign(lost[at]) * (shown[at] - values_around(shown, at, COMPASS))
