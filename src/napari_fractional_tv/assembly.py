@@ -8,6 +8,7 @@ from math import inf, sqrt
 from typing import Any
 
 from .defects.nodata import NoData
+from .defects.saturation import Clipping
 from .inputs.settings import Choice, Settings, solver_of
 from .inputs.source import z_step
 from .legacy.excess import Excess
@@ -20,6 +21,7 @@ from .restore.movie.solve import AcrossFrames, SeparateFrames
 from .restore.stages.blend import Blend
 from .restore.stages.flux import KeepFlux
 from .restore.stages.repairs import FillGaps, MarkNoData, Offsets, Outliers, PeriodicPattern
+from .restore.stages.saturation import Saturation
 from .restore.stages.significant import Significant
 from .restore.stages.stabilise import Stabilise
 from .restore.stages.waves import Waves
@@ -39,12 +41,13 @@ def automatic_model(
     settings: Settings,
     fixed_pattern: Array | None = None,
     history: bool = False,
+    clipping: Clipping | None = None,
 ) -> Model:
     """Return the model that applies `choice` to a standard view of this shape."""
     if not is_noisy(choice.noise):
         return _idle_model(shape, choice, settings)
     frame = frame_model(shape, choice, settings, history)
-    outer_stages = tuple(_repairs(choice, settings, fixed_pattern))
+    outer_stages = tuple(_repairs(choice, settings, fixed_pattern, clipping or Clipping()))
     if settings.keep_flux:
         outer_stages += (KeepFlux(frame.couplings),)
     if choice.across_frames and shape[-4] > 1:
@@ -119,9 +122,14 @@ def nodata_of(settings: Settings, padding: int) -> NoData | None:
     return None if settings.nodata is None else NoData(settings.nodata)
 
 
-def _repairs(choice: Choice, settings: Settings, fixed_pattern: Array | None) -> Iterator[Stage]:
+def _repairs(
+    choice: Choice, settings: Settings, fixed_pattern: Array | None, clipping: Clipping
+) -> Iterator[Stage]:
     """Yield the stages that repair, in their order on the way in."""
     keep_defects = settings.defects == "keep"
+    if choice.defects and choice.defects.keep_saturated:
+        _, upper_bound = settings.bounds or (None, None)
+        yield Saturation(clipping, upper_bound)
     if nodata := nodata_of(settings, choice.padding):
         yield MarkNoData(nodata, choice.noise)
     yield Offsets(choice.defects, fixed_pattern, put_back=keep_defects)

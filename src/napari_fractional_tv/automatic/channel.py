@@ -8,6 +8,7 @@ import numpy as np
 from ..assembly import frame_model, guards_patterns, nodata_of
 from ..defects.periodic import has_fragile_pattern
 from ..defects.repairs import Repairs
+from ..defects.saturation import Clipping
 from ..inputs.settings import Choice, Settings
 from ..messages.notes import Note
 from ..noise.model import NoiseModel, is_noisy
@@ -19,6 +20,7 @@ from .doubts import doubts_about
 from .fixed_pattern import fixed_pattern_of, without_pattern
 from .frames import has_fresh_noise, trial
 from .sampling import Sample, take_sample
+from .saturation import saturation_notes
 from .search import choose
 from .start import WEIGHT, trial_risk
 from .survey import Survey, noise_of, repaired, survey
@@ -35,6 +37,7 @@ class Findings:
     #: Whether the automatic mode has nothing more to find out.
     complete: bool = False
     fixed_pattern: Array | None = None
+    clipping: Clipping | None = None
     #: What the sample shows that a run will repair.
     repairs: Repairs = field(default_factory=Repairs)
 
@@ -67,6 +70,7 @@ def find(view: Any, sample: Sample, known: Findings, settings: Settings) -> Work
 
     fallback = [Note(choice.fallback)] if choice.fallback else []
     doubts = quietly(doubts_about, choice.noise, found.sample)
+    clipping = Clipping.of(sample.patches) if found.defects.keep_saturated else None
     sampled_share = sample.patches.size / view.size
     replaced = round(found.repairs.replaced / sampled_share)
     return replace(
@@ -75,8 +79,9 @@ def find(view: Any, sample: Sample, known: Findings, settings: Settings) -> Work
         choice=choice,
         complete=True,
         fixed_pattern=pattern,
+        clipping=clipping,
         repairs=replace(found.repairs, replaced=replaced),
-        notes=(*fallback, *doubts),
+        notes=(*fallback, *doubts, *saturation_notes(view, clipping, settings.nodata)),
         fixed_pattern_unmeasured=bool(found.defects.fixed_pattern) and pattern is None,
     )
 

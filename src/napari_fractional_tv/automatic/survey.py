@@ -97,7 +97,7 @@ def _find_bad_pixels(planes: Array, noise: NoiseModel) -> tuple[Defects, bool]:
         limits, present = kind.find(planes, noise, level)
         settings.update(zip(kind.limits, limits, strict=True))
         has_bad_pixels |= present
-    return Defects(**settings), has_bad_pixels
+    return Defects(**settings, keep_saturated=True), has_bad_pixels
 
 
 def _planes_for_patterns(planes: Array) -> list[int]:

@@ -59,6 +59,8 @@ class Defects:
         The standard deviation of offsets that each pixel keeps from plane to plane.
     clump_limit
         Like `outlier_limit`, for clumps of up to 2 x 2 pixels. With None they stay.
+    keep_saturated
+        Whether pixels that the detector has clipped stay at their value, and draw a note.
     """
 
     outlier_limit: float = field(default=OUTLIER_SIGMAS, metadata={"check": _limit})
@@ -68,6 +70,7 @@ class Defects:
     ripple: tuple[float, float] = field(default=(0.0, 0.0), metadata={"check": _frequencies})
     fixed_pattern: float = field(default=0.0, metadata={"check": _deviation})
     clump_limit: float | None = field(default=None, metadata={"check": _optional_limit})
+    keep_saturated: bool = field(default=False, metadata={"check": switch})
 
     def __post_init__(self) -> None:
         for each in fields(Defects):

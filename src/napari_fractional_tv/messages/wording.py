@@ -173,4 +173,10 @@ WORDING = {
     "frames_without_noise": Wording(_NOT_USED + "there is no noise to remove."),
     "frames_stored_apart": Wording(_NOT_USED + "the stored choices are for one frame at a time."),
     "no_time_axis": Wording(_NOT_USED + "no axis with several frames is named T."),
+    # Saturation.
+    "saturated": Wording(
+        "About {percent:figure}% of the pixels are saturated, at {ceiling:g}, so their "
+        "true brightness is unknown.",
+        "Leave them out of measurements, or record with less light or gain.",
+    ),
 }

@@ -171,7 +171,9 @@ def _complete(
 def _model(shape: tuple[int, ...], found: Findings, settings: Settings, history: bool) -> Model:
     if found.choice is None:
         return plain_model(shape, found.roughness or 0.0, settings, history)
-    return automatic_model(shape, found.choice, settings, found.fixed_pattern, history)
+    return automatic_model(
+        shape, found.choice, settings, found.fixed_pattern, history, found.clipping
+    )
 
 
 def _shared_values(
