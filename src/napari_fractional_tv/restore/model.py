@@ -96,11 +96,6 @@ class Model:
         return self.solve.across_frames
 
     @property
-    def nodata(self):  # type: ignore[no-untyped-def]
-        """TEMPORARY"""
-        return next((stage.rule for stage in self.stages if hasattr(stage, "rule")), None)
-
-    @property
     def idle(self) -> bool:
         """Whether the result is the image itself, bounds aside."""
         return not (self.spatial.weight and any(self.couplings))

@@ -8,6 +8,7 @@ from napari.layers import Image
 from ...inputs.arrays import is_lazy
 from ...pipeline.execute import local_sigma, preview_region
 from ...pipeline.plan import Plan
+from ...restore.stages.repairs import MarkNoData
 from ...studies.scores import scores
 from ...support.regions import Array, Region, whole, within
 from ...support.work import Work
@@ -47,8 +48,8 @@ def measure(
 def _without_data(plan: Plan, region: Region, noisy: Array) -> Array:
     layout, gaps = plan.layout, np.zeros(noisy.shape, bool)
     for channel, at in layout.channels_in(region):
-        nodata = plan.models[channel].nodata if channel in layout.channels() else None
-        if nodata and (found := nodata.mask(layout.view(noisy, at))) is not None:
+        marking = plan.models[channel].stage(MarkNoData) if channel in layout.channels() else None
+        if marking and (found := marking.rule.mask(layout.view(noisy, at))) is not None:
             layout.view(gaps, at)[...] = found
     return gaps
 
