@@ -77,3 +77,10 @@ def test_tv_can_be_cancelled(noisy):
     before = time.process_time()
     time.sleep(0.2)
     assert time.process_time() - before < 0.1
+
+
+@pytest.mark.parametrize("weight", [0.4, 1.6])
+def test_tv_is_tuned_on_the_minimiser_that_it_is_scored_on(weight, noisy, rms):
+    z = (noisy[:40, :56] / 20).astype(np.float32)
+    quick, slow = (finish(solve(z, weight)).image for solve in (baselines.tv_by_admm, baselines.tv))
+    assert rms(quick, slow) < 0.01

@@ -5,6 +5,9 @@ import pytest
 from skimage.metrics import structural_similarity
 
 import napari_fractional_tv as ftv
+from napari_fractional_tv.studies.compare import comparing_models
+from napari_fractional_tv.studies.tuning import Range, tune
+from napari_fractional_tv.support.work import finish
 
 CROP = np.s_[90:138, 40:88]
 
@@ -61,3 +64,23 @@ def test_unsuitable_input_is_explained(noisy):
         ftv.compare_solvers(np.stack([noisy] * 2))
     with pytest.raises(ValueError, match="reference has shape"):
         ftv.sweep(noisy, "alpha", reference=noisy[1:])
+
+
+def test_a_search_tries_no_point_twice_and_reports_steady_progress():
+    tried, progress = [], []
+
+    def error(point):
+        tried.append(point["weight"])
+        yield 0.0
+        return 1 + np.log(point["weight"] / 1.13) ** 2
+
+    best = finish(tune(error, {"weight": Range(1.6)}, 1), progress.append)
+    assert best == {"weight": 1.13}
+    assert sorted(tried) == [0.4, 0.8, 1.13, 1.6, 3.2]  # and not 0.799, a step back from 1.13
+    assert 0 <= np.diff(progress).min() <= np.diff(progress).max() < 0.2
+
+
+def test_the_progress_of_a_comparison_never_falls_back(noisy, picture):
+    progress = []
+    finish(comparing_models(noisy[:16, :16], picture[:16, :16], ftv.Settings()), progress.append)
+    assert (np.maximum.accumulate(progress) - progress).max() < 0.1

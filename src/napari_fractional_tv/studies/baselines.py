@@ -15,6 +15,9 @@ from ..support.regions import Array
 from ..support.work import T, Work
 from ..tiling.threads import single_threaded_blas
 
+#: ADMM converges for any over-relaxation below 2, and soonest near that.
+_RELAXATION = 1.8
+
 
 @dataclass(frozen=True)
 class Restored:
@@ -82,13 +85,47 @@ def tv_history(z: Array, weight: float, iterations: int) -> Work[Array]:
 
 def _forward(u: Array, axis: int) -> Array:
     """Forward differences, with 0 in the last place."""
-    return np.diff(u, axis=axis, append=u.take([-1], axis))
+    out = np.zeros_like(u)
+    lines, differences = u.swapaxes(0, axis), out.swapaxes(0, axis)
+    np.subtract(lines[1:], lines[:-1], out=differences[:-1])
+    return out
 
 
 def _backward(p: Array, axis: int) -> Array:
     """Minus the adjoint of `_forward`."""
-    zero = np.zeros_like(p.take([0], axis))
-    return np.diff(np.delete(p, -1, axis), axis=axis, prepend=zero, append=zero)
+    out = p.copy()
+    lines, differences = p.swapaxes(0, axis), out.swapaxes(0, axis)
+    differences[-1] = 0
+    differences[1:] -= lines[:-1]
+    return out
+
+
+def _laplacian_spectrum(shape: tuple[int, ...]) -> Array:
+    """Return the eigenvalues of minus the Laplacian, for the cosine transform."""
+    along_y, along_x = (4 * np.sin(np.pi * np.arange(n) / (2 * n)) ** 2 for n in shape)
+    return np.add.outer(along_y, along_x)
+
+
+def tv_by_admm(z: Array, weight: float, iterations: int = 60) -> Work[Restored]:
+    """Find the same minimiser as `tv`, by ADMM. It is much faster, and so is used for tuning."""
+    laplacian = _laplacian_spectrum(z.shape).astype(z.dtype)
+    split, dual = np.zeros((2, 2, *z.shape), z.dtype)
+    # A small penalty settles the large structures, and a large one then flattens the plateaus.
+    penalties = np.geomspace(1, 100 * max(weight, 0.3), iterations).tolist()
+    u, last_penalty, history = z, penalties[0], []
+    for k, penalty in enumerate(penalties):
+        dual *= last_penalty / penalty
+        last_penalty, previous = penalty, u
+        target = split - dual
+        right_side = z - penalty * (_backward(target[0], 0) + _backward(target[1], 1))
+        u = fft.idctn(fft.dctn(right_side) / (1 + penalty * laplacian))
+        gradient = np.stack([_forward(u, 0), _forward(u, 1)])
+        relaxed = _RELAXATION * gradient + (1 - _RELAXATION) * split + dual
+        dual = relaxed * np.minimum(1, weight / penalty / (magnitude(relaxed) + 1e-20))
+        split = relaxed - dual
+        history.append(_step(u, previous, z))
+        yield k / iterations
+    return Restored(u, iterations, np.array(history))
 
 
 def _interior(z: Array) -> Array:
@@ -154,7 +191,7 @@ def tgv(z: Array, weight: float, ratio: float = 2.0, iterations: int = 80) -> Wo
         for j, (field, threshold, penalty) in enumerate(
             zip(fields, thresholds, (mu, nu), strict=True)
         ):
-            v = 1.8 * field - 0.8 * d[j] + b[j]
+            v = _RELAXATION * field + (1 - _RELAXATION) * d[j] + b[j]
             counted = v * masks[j]
             b[j] = counted * np.minimum(1, threshold / penalty / (magnitude(counted) + 1e-20))
             d[j] = v - b[j]
@@ -189,8 +226,7 @@ def mean_curvature(
     The variables are cosine coefficients, scaled so that the energy is round for gentle slopes.
     """
     z = z.astype(np.float64)
-    laplacian = np.add.outer(*(4 * np.sin(np.pi * np.arange(n) / (2 * n)) ** 2 for n in z.shape))
-    scale = (1 + weight * laplacian**2) ** -0.5
+    scale = (1 + weight * _laplacian_spectrum(z.shape) ** 2) ** -0.5
 
     def image(x: Array) -> Array:
         return fft.idctn(scale * x.reshape(z.shape), norm="ortho")

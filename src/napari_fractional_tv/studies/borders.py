@@ -11,7 +11,7 @@ from ..inputs.settings import Settings
 from ..pipeline.api import lifting_work
 from ..pipeline.plan import channel_noise
 from ..support.regions import Array
-from ..support.work import Work, stage
+from ..support.work import Work, silently, stage
 from .scores import denoised, error_estimate, study_input
 
 
@@ -33,7 +33,7 @@ def comparing_borders(
     """Solve with zeros outside and with the lifting. Weights are in deviations of the noise."""
     source, reference = study_input(image, reference, settings)
     image, layout = source.array, source.layout
-    (noise,) = yield from channel_noise(source, settings)
+    (noise,) = yield from silently(channel_noise(source, settings))
     sigma = noise.typical(image)
     if not sigma:
         raise ValueError("No noise was found in this image. Use Add noise on it first.")

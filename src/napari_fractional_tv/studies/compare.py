@@ -22,7 +22,7 @@ from ..pipeline.execute import denoise_work
 from ..pipeline.keywords import Keywords, takes_settings
 from ..pipeline.plan import make_plan
 from ..support.regions import Array, Region
-from ..support.work import Work, finish, silently, stage
+from ..support.work import Work, finish, in_turn, silently, stage
 from .baselines import tv_history
 from .plots import LIGHT, Colors, convergence_figure, profile_figure
 from .scores import error_estimate, scores, study_input
@@ -31,6 +31,8 @@ from .tuning import Model, Parameters, contenders, tune_alike
 COLUMNS = ("name", "snr", "psnr", "ssim", "iterations", "seconds", "parameters")
 #: The sides of the crops on which parameters and borders are tuned.
 _NEAR, _WIDE = 96, 256
+#: The shares of a comparison's time that have usually passed after each of its steps.
+_CHOSEN, _RUN_AS_GIVEN, _TUNED = 0.03, 0.05, 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,11 +189,12 @@ def comparing_solvers(image: Any, reference: Any, settings: Settings) -> Work[Co
     """The cancellable form of `compare_solvers`."""
     source, reference = study_input(image, reference, settings)
     image = source.array
-    settings, _ = yield from _settled(source, settings)
-    runs = []
-    for k, name in enumerate(SOLVERS):
+    settings, _ = yield from stage(_settled(source, settings), 0, _CHOSEN)
+    works = []
+    for name in SOLVERS:
         own = settings if solver_of(settings).name == name else replace(settings, solver=name)
-        runs.append((yield from stage(_fractional(name, image, own), k / 4, (k + 1) / 4)))
+        works.append(_fractional(name, image, own))
+    runs = yield from stage(in_turn(works), _CHOSEN, 1)
     return _comparison(runs, image, reference)
 
 
@@ -203,10 +206,10 @@ def comparing_models(image: Any, reference: Any, settings: Settings) -> Work[Com
         raise ValueError(
             f"Models are compared on one plane of 4 x 4 or more, not on shape {image.shape}."
         )
-    settings, noise = yield from _settled(source, settings)
+    settings, noise = yield from stage(_settled(source, settings), 0, _CHOSEN)
     models, blind = contenders(settings), settings.weight == "auto"
     name = "Automatic" if blind else "Fractional TV"
-    as_given = yield from stage(_fractional(name, image, settings), 0, 0.1)
+    as_given = yield from stage(_fractional(name, image, settings), _CHOSEN, _RUN_AS_GIVEN)
     models.pop(name, None)
     filled = np.where(np.isfinite(image), image, np.nan).astype(np.float64)
     fill_gaps(filled[None])
@@ -229,11 +232,11 @@ def comparing_models(image: Any, reference: Any, settings: Settings) -> Work[Com
 
     scaled = ((filled - centre) / sigma).astype(np.float32)
     near, wide = (partial(error, crop) for crop in crops)
-    tuned = yield from stage(tune_alike(list(models.values()), near, wide), 0.1, 0.8)
-    runs = []
-    for k, ((name, (model, _)), best) in enumerate(zip(models.items(), tuned, strict=True)):
+    tuned = yield from stage(tune_alike(list(models.values()), near, wide), _RUN_AS_GIVEN, _TUNED)
+
+    def final_run(name: str, best: Parameters) -> Work[Run]:
         started = perf_counter()
-        restored = yield from stage(model(scaled, **best), 0.8 + k / 20, 0.85 + k / 20)
+        restored = yield from models[name].model(scaled, **best)
         seconds, history = perf_counter() - started, restored.history
         if name == "TV":
             job = tv_history(scaled, best["weight"], restored.iterations)
@@ -242,9 +245,10 @@ def comparing_models(image: Any, reference: Any, settings: Settings) -> Work[Com
         words = (
             ", ".join(f"{key}={value:g}" for key, value in best.items()) + f" (sigma={sigma:.3g})"
         )
-        runs.append(
-            Run(name, result.astype(np.float32), restored.iterations, seconds, history, words)
-        )
+        return Run(name, result.astype(np.float32), restored.iterations, seconds, history, words)
+
+    works = [final_run(*pair) for pair in zip(models, tuned, strict=True)]
+    runs = yield from stage(in_turn(works), _TUNED, 1)
     return _comparison([*runs, as_given] if blind else [as_given, *runs], image, reference)
 
 

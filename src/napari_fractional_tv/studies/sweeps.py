@@ -18,6 +18,8 @@ from ..support.work import Work, finish, stage
 from .plots import LIGHT, Colors, draw_lines, new_figure
 from .scores import denoised, error_estimate, study_input
 
+#: The share of the progress bar that measuring and choosing get.
+_CHOSEN = 0.2
 PARAMETERS = ("strength", "weight", "alpha")
 
 
@@ -114,10 +116,10 @@ def sweeping(
     source, reference = study_input(image, reference, settings)
     image, layout, settings = source.array, source.layout, replace(settings, dtype="auto")
     if parameter == "weight":
-        (noise,) = yield from channel_noise(source, settings)
+        (noise,) = yield from stage(channel_noise(source, settings), 0, _CHOSEN)
         settings = replace(settings, axes=layout.axes)
     else:
-        plan = yield from make_plan(source, settings)
+        plan = yield from stage(make_plan(source, settings), 0, _CHOSEN)
         settings, layout, (noise,) = plan.settings, plan.layout, plan.noise
     if parameter == "weight" and settings.weight == "auto":
         sigma = noise.typical(image)
@@ -130,9 +132,9 @@ def sweeping(
         raise ValueError("values is empty. Give at least one value to try.")
     estimate = error_estimate(image, layout, noise) if reference is None else None
     images, scores = [], []
+    ends = np.linspace(_CHOSEN, 1, len(each) + 1).tolist()
     for k, own in enumerate(each):
-        start, end = k / len(each), (k + 1) / len(each)
-        images.append((yield from stage(denoised(own, image), start, end)))
+        images.append((yield from stage(denoised(own, image), ends[k], ends[k + 1])))
         if estimate is None:
             scores.append(psnr(images[-1], reference))
         else:

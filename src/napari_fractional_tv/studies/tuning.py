@@ -3,8 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from math import inf
+from time import perf_counter
 from typing import Any
+
+import numpy as np
 
 from ..inputs.settings import Settings
 from ..noise.model import NoiseModel
@@ -45,19 +49,39 @@ _FRACTIONAL = {"weight": Range(0.8, high=500), "alpha": Range(1.4, 1.2, 1, 2)}
 _EDGE_WEIGHT = Range(100, 3, 1, 3000)
 #: Lifting must bring the error below this share. A smaller gain on a crop is chance.
 _WORTH_LIFTING = 0.99
+#: A step of the search must bring the error below this share.
+_WORTH_A_STEP = 0.9995
+#: Values are rounded to three digits, so a step there and back may end this far from its start.
+_SAME_POINT = 0.01
+#: For the progress bar: a search tries about a step to each side and one more, on each grid.
+_TRIES_PER_PARAMETER = 3
+#: The shares of the tuning's time that have passed after the small crop, and after trying lifting.
+_NEAR_DONE, _TRIALS_DONE = 0.1, 0.2
 
 
-def contenders(settings: Settings) -> dict[str, tuple[Model, dict[str, Range]]]:
-    """Return the four models. Given an `edge_weight`, each has its borders lifted.
+@dataclass(frozen=True)
+class Contender:
+    """A model in a comparison. Given an `edge_weight`, it has its borders lifted."""
+
+    model: Model
+    #: It has the same minimiser as `model`, and may find it sooner.
+    for_tuning: Model
+    ranges: dict[str, Range]
+
+
+def contenders(settings: Settings) -> dict[str, Contender]:
+    """Return the four models.
 
     Fractional TV is the plain model with the settings' derivative, or if lifted the paper's.
     """
     names = ("derivative", "solver", "tol", "max_iter", "workers")
     plain = Settings(axes="YX", noise=NoiseModel(), **{name: settings[name] for name in names})
-    rivals: dict[str, tuple[Model, dict[str, Range]]] = {
-        name: (partial(_lifted, model), ranges) for name, (model, ranges) in BASELINES.items()
-    }
-    return {"Fractional TV": (partial(_fractional, plain), _FRACTIONAL), **rivals}
+    fractional = partial(_fractional, plain)
+    found = {"Fractional TV": Contender(fractional, fractional, _FRACTIONAL)}
+    for name, (model, ranges) in BASELINES.items():
+        for_tuning = baselines.tv_by_admm if model is baselines.tv else model
+        found[name] = Contender(partial(_lifted, model), partial(_lifted, for_tuning), ranges)
+    return found
 
 
 def _fractional(plain: Settings, z: Array, **parameters: Any) -> Work[Any]:
@@ -75,53 +99,90 @@ def _lifted(model: Model, z: Array, edge_weight: float = 0.0, **parameters: floa
     return replace(restored, image=restored.image + lifting)
 
 
-def tune_alike(
-    models: Sequence[tuple[Model, dict[str, Range]]], near: Error, wide: Error
-) -> Work[list[Parameters]]:
+def tune_alike(contenders: Sequence[Contender], near: Error, wide: Error) -> Work[list[Parameters]]:
     """Return each model's best parameters, with or without lifted borders.
 
     They are tuned by the error on a small crop. Borders can only be judged on a `wide` one, which
     takes longer, so all are tuned anew there only if lifting helps any of them.
     """
-    tunings = [tune(partial(near, model), ranges, 1) for model, ranges in models]
-    best = yield from stage(in_turn(tunings), 0, 0.3)
-    errors, helps = [], False
-    for (model, _), own in zip(models, best, strict=True):
-        errors.append((yield from silently(wide(model, own))))
-        lifted = silently(wide(model, own | {"edge_weight": _EDGE_WEIGHT.start}))
-        helps = helps or (yield from lifted) < _WORTH_LIFTING * errors[-1]
-    for k, (model, ranges) in enumerate(models if helps else ()):
-        ranges = {name: replace(span, start=best[k][name]) for name, span in ranges.items()}
-        tuning = tune(partial(wide, model), {"edge_weight": _EDGE_WEIGHT} | ranges, 1)
-        found = yield from stage(tuning, *(0.3 + 0.7 * (k + end) / len(models) for end in (0, 1)))
-        if (yield from silently(wide(model, found))) < errors[k]:
+    searches = [_Search(partial(near, one.for_tuning), one.ranges).run(1) for one in contenders]
+    best = yield from stage(in_turn(searches), 0, _NEAR_DONE)
+    tries = [_try_lifting(wide, *pair) for pair in zip(contenders, best, strict=True)]
+    trials = yield from stage(in_turn(tries), _NEAR_DONE, _TRIALS_DONE)
+    if not any(trial.lifted_error < _WORTH_LIFTING * trial.plain_error for trial in trials):
+        return best
+    # Each search gets a share of the progress bar by the time that it is expected to take.
+    costs = [trial.seconds * len(trial.search.ranges) for trial in trials]
+    ends = _TRIALS_DONE + (1 - _TRIALS_DONE) * np.cumsum([0, *costs]) / sum(costs)
+    for k, trial in enumerate(trials):
+        found = yield from stage(trial.search.run(1), ends[k], ends[k + 1])
+        if (yield from silently(trial.search.error_at(found))) < trial.plain_error:
             best[k] = found
     return best
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A first try of one model with lifted borders, and the search that would go on from it."""
+
+    plain_error: float
+    lifted_error: float
+    seconds: float
+    search: "_Search"
+
+
+def _try_lifting(wide: Error, contender: Contender, best: Parameters) -> Work[_Trial]:
+    ranges = {name: replace(span, start=best[name]) for name, span in contender.ranges.items()}
+    search = _Search(partial(wide, contender.for_tuning), {"edge_weight": _EDGE_WEIGHT} | ranges)
+    started = perf_counter()
+    plain_error = yield from silently(wide(contender.for_tuning, best))
+    lifted_error = yield from silently(search.error_at({"edge_weight": _EDGE_WEIGHT.start} | best))
+    return _Trial(plain_error, lifted_error, perf_counter() - started, search)
 
 
 def tune(
     error: Callable[[Parameters], Work[float]], ranges: dict[str, Range], refinements: int = 2
 ) -> Work[Parameters]:
     """Minimise `error` by compass search on a log grid that is halved `refinements` times."""
-    known: dict[tuple[float, ...], float] = {}
+    return _Search(error, ranges).run(refinements)
 
-    def at(point: Parameters, done: float) -> Work[float]:
-        key = tuple(point.values())
-        if key not in known:
-            known[key] = yield from stage(error(point), done, done)
-        return known[key]
 
-    best = {name: span.start for name, span in ranges.items()}
-    for level in range(refinements + 1):
-        done, moved = level / (refinements + 1), True
-        while moved:
-            moved = False
-            for name, span in ranges.items():
-                for sign in (1, -1):
-                    while True:
-                        value = best[name] * span.factor ** (sign / 2**level)
-                        trial = best | {name: float(f"{min(max(value, span.low), span.high):.3g}")}
-                        if not (yield from at(trial, done)) < 0.9995 * (yield from at(best, done)):
-                            break
-                        best, moved = trial, True
-    return best
+class _Search:
+    """A compass search, which computes the error only once at each point."""
+
+    def __init__(self, error: Callable[[Parameters], Work[float]], ranges: dict[str, Range]):
+        self.ranges = ranges
+        self._error = error
+        self._known: dict[tuple[float, ...], float] = {}
+
+    def error_at(self, point: Parameters) -> Work[float]:
+        values = tuple(point[name] for name in self.ranges)
+        for known, error in self._known.items():
+            if np.allclose(values, known, rtol=_SAME_POINT, atol=0):
+                return error
+        self._known[values] = yield from self._error(point)
+        return self._known[values]
+
+    def run(self, refinements: int) -> Work[Parameters]:
+        best = {name: span.start for name, span in self.ranges.items()}
+        expected = _TRIES_PER_PARAMETER * len(self.ranges) * (refinements + 1)
+        for level in range(refinements + 1):
+            start = None
+            while best != start:
+                start = best
+                for name, sign in product(self.ranges, (1, -1)):
+                    best = yield from self._walk(best, name, sign / 2**level, expected)
+        return best
+
+    def _walk(self, best: Parameters, name: str, step: float, expected: int) -> Work[Parameters]:
+        """Move one parameter in one direction for as long as the error falls."""
+        span = self.ranges[name]
+        while True:
+            value = min(max(best[name] * span.factor**step, span.low), span.high)
+            trial = best | {name: float(f"{value:.3g}")}
+            done = min(len(self._known) / expected, 1.0)
+            trial_error = yield from stage(self.error_at(trial), done, done)
+            best_error = yield from stage(self.error_at(best), done, done)
+            if not trial_error < _WORTH_A_STEP * best_error:
+                return best
+            best = trial
