@@ -9,7 +9,7 @@ from ..pipeline.keywords import Keywords, takes_settings
 from ..support.work import finish
 from .compat import unwrap
 from .compute.runs import run_layer
-from .layers.channels import note_sources
+from .layers.channels import note_sources, own_settings
 from .layers.ties import reference_of
 from .overlay.text import overlay_of
 from .results.current import add_result
@@ -41,7 +41,8 @@ def denoise_layer(
     output
         ``"auto"`` is lazy if the layer is. ``"memory"`` and ``"lazy"`` ask for either.
     **settings
-        The fields of `Settings`.
+        The fields of `Settings`. If they hold a choice for each channel of the layer's file, the
+        layer gets its own channel's.
 
     Returns
     -------
@@ -64,7 +65,10 @@ def denoise_layer(
     note_sources(viewer)
     if reference is None and isinstance(layer, Image):
         reference = reference_of(viewer, layer)
-    work = run_layer(layer, reference, from_keywords(settings), output, afresh=True)
+    asked = from_keywords(settings)
+    if isinstance(layer, Image):
+        asked = own_settings(viewer, layer, asked)
+    work = run_layer(layer, reference, asked, output, afresh=True)
     result = add_result(viewer, finish(work))
     overlay_of(viewer).measure_now()
     return result

@@ -2,7 +2,7 @@
 
 import weakref
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ...inputs.source import Source, check_image
 from ...pipeline.plan import Plan, make_plan
 from ...support.work import Work
 from ..layers.access import levels_of
+from ..layers.channels import own_settings
 from ..layers.geometry import axes_hint, with_spacing
 
 #: About this many pixels are looked at to notice that an array was changed in place.
@@ -65,6 +66,23 @@ def time_axis(axes: str, shape: tuple[int, ...]) -> int | None:
     """Return the axis along which frames follow each other, if there are several."""
     axis = axes.upper().rfind("T")
     return axis if axis >= 0 and shape[axis] > 1 else None
+
+
+def has_frames(layer: Image) -> bool:
+    """Tell whether a layer is a movie, as far as is known."""
+    return time_axis(judged_axes(layer), layer.data.shape) is not None
+
+
+def settings_for(viewer: Any, layer: Image, settings: Settings) -> Settings:
+    """Return what the widgets' settings mean for one layer.
+
+    It gets its own channel's values. Use neighbouring frames is offered only for a movie, and so
+    must not act on any other layer.
+    """
+    own = own_settings(viewer, layer, settings)
+    if own.t_coupling == "auto" and not has_frames(layer):
+        return replace(own, t_coupling=Settings.t_coupling)
+    return own
 
 
 def _fingerprint(array: Any) -> int:

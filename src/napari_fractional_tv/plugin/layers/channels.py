@@ -12,6 +12,7 @@ from ...inputs.arrays import is_lazy
 from ...inputs.axes import letter_of
 from ...inputs.settings import Settings
 from .access import levels_of
+from .geometry import axes_hint
 from .origin import Origin, opened_as, origin_of, path_of, trace_files
 from .ties import id_of, images, recall, remember, role_of, sources
 
@@ -99,12 +100,18 @@ def own_settings(viewer: Any, source: Image, settings: Settings) -> Settings:
     """Return the settings for a source, whose image they may hold values for each channel of."""
     channels = channels_of(viewer, source)
     opened = opened_as(source)
-    place = (
-        (opened["channel"], opened["channels"])
-        if opened
-        else (channels.index(source), len(channels))
-    )
-    return channel_settings(settings, *place)
+    if opened:
+        channel, count = opened["channel"], opened["channels"]
+    else:
+        channel, count = channels.index(source), len(channels)
+    stored = len(settings.choices or ())
+    holds_channels = source.rgb or "C" in axes_hint(source).upper()
+    if count > 1 and stored not in (0, 1, count) and not holds_channels:
+        raise ValueError(
+            f"The loaded values are for {stored} channels, but {image_name(source)} has {count}. "
+            "Untick Use the loaded values exactly, or load the settings of such an image."
+        )
+    return channel_settings(settings, channel, count)
 
 
 def channel_name(layer: Image) -> str:

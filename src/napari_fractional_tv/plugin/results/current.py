@@ -55,7 +55,7 @@ def update_result(viewer: Any, run: Run, keep_earlier: bool, shown: bool = True)
     with rearranging(viewer):
         insert(viewer, new)
         remember(new, name=new.name)
-        if old is not None and old is not source and not (keep_earlier or is_locked(old)):
+        if old is not None and old is not source and not (keep_earlier or _is_kept(old)):
             _remove_result(viewer, old)
             if old.name != recall(old, "name"):  # the user's own
                 new.name = old.name
@@ -64,6 +64,11 @@ def update_result(viewer: Any, run: Run, keep_earlier: bool, shown: bool = True)
             lazy_view_of(viewer).show(new, alone=True)
         _name_by_difference(derived(viewer, source, "result"), source)
     return new
+
+
+def _is_kept(result: Image) -> bool:
+    """A result that the user has locked, or has opened from a file, is never replaced."""
+    return is_locked(result) or bool(recall(result, "saved"))
 
 
 def _remove_result(viewer: Any, result: Image) -> None:
@@ -88,6 +93,7 @@ def _result_layer(run: Run, drawn_as: Image) -> Image:
 
 def _name_by_difference(results: list[Image], source: Image) -> None:
     """Name the results by what tells them apart, but for those that the user has named."""
+    results = [result for result in results if not recall(result, "saved")]
     traits = [_traits(result) for result in results]
     for result, own in zip(results, traits, strict=True):
         if result.name == recall(result, "name"):

@@ -24,6 +24,7 @@ from ..layers.colormaps import table_of
 from ..layers.geometry import axes_hint, calibration
 from ..layers.guard import check_not_opened
 from ..layers.origin import opened_as, origin_of, path_of
+from ..layers.saved import source_entry
 from ..layers.ties import current_result, recall, source_of
 from ..session import session_of
 from .acquisition import common_origin, with_acquisition
@@ -36,13 +37,13 @@ def results_to_save(viewer: Any, sources: Sequence[Image]) -> list[Image]:
     results = []
     for source in sources:
         if (result := current_result(viewer, source)) is None:
-            raise ValueError(f"{source.name} has no denoised layer yet. Denoise it first.")
+            raise ValueError(f"{source.name} has no denoised layer yet. Click Denoise first.")
         results.append(result)
     first = _field(results[0])
     if odd := [result for result in results if _field(result) != first]:
         raise ValueError(
             f"{odd[0].name} and {results[0].name} differ in their axes or the part that they "
-            "cover. Say what the axes are, and denoise all channels alike."
+            "cover. Check Axes, tick All channels, and click Denoise again."
         )
     return results
 
@@ -84,6 +85,9 @@ def write_layers(
     check_not_opened(path, [*layers, *sources])
     kind = format_of(path)
     series = series_of(layers, sources, looks=kind != "png")
+    if series.record and recall(layers[0], "role") == "result" and sources[0] is not layers[0]:
+        entry = source_entry(sources[0], recall(layers[0], "region"), path)
+        series = replace(series, record=series.record | {"source": entry})
     if kind == "png" and sources[0].dtype in (np.uint8, np.uint16):
         series = replace(series, data=cast(series.data, sources[0].dtype))
     if kind == "tiff" and series.ome and ome_tiff_holds(series):

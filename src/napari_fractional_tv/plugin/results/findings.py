@@ -8,8 +8,9 @@ from napari.layers import Image
 from ...automatic.channel import Findings
 from ...messages.notes import by_channel, in_widget
 from ...noise.model import is_noisy
+from ...pipeline.plan import Plan
 from ...support.words import grouped
-from ..layers.channels import channel_name
+from ..layers.channels import channel_name, in_order
 from ..layers.origin import opened_as, origin_of
 from ..layers.ties import recall, role_of
 from .stacking import covering, on_show
@@ -17,21 +18,47 @@ from .stacking import covering, on_show
 #: The sources in the picture, first the one that is worked on, and the preview or result of each.
 Afters = dict[Image, Image | None]
 _MOST_LINES = 4
+#: The noise and the choices are listed for up to this many sources.
+_MOST_IN_DETAIL = 2
 
 
 def noise_found(afters: Afters) -> list[str]:
     """Return the kind of noise in each channel of each source's preview or result."""
-    return _first_few(_told(afters, lambda _, after: _each(after, lambda x: f"{x.noise}.")))
+    return _details(afters, lambda _, after: _each(after, lambda x: f"{x.noise}."))
 
 
 def choices_made(afters: Afters) -> list[str]:
     """Return what the automatic mode chose for each of them, and the axes that it went by."""
 
     def about(_: Image, after: Image) -> list[str]:
-        axes = after.metadata["plan"].layout.axes
-        return [*_each(after, _chosen), *[f"Denoised as {axes}."] * (len(axes) > 2)]
+        return [*_each(after, _chosen), *_use_of_axes(after.metadata["plan"])]
 
-    return _first_few(_told(afters, about))
+    return _details(afters, about)
+
+
+def _details(afters: Afters, about: Callable[[Image, Image], Sequence[str]]) -> list[str]:
+    """Of many sources, tell only of the one that is worked on, or the text would fill the panel."""
+    source = next(iter(afters), None)
+    if source is None or sum(after is not None for after in afters.values()) <= _MOST_IN_DETAIL:
+        return _first_few(_told(afters, about))
+    if (after := afters[source]) is None:
+        return []
+    words = " ".join(_first_few(in_widget(about(source, after))))
+    return [f"{_names(list(afters))[source]}: {words}"] if words else []
+
+
+def _use_of_axes(plan: Plan) -> list[str]:
+    """Say what the axes were taken for, and whether the planes along Z helped each other."""
+    axes, shape = plan.layout.axes, plan.layout.shape
+    if len(axes) <= 2:
+        return []
+    if "Z" not in axes or shape[axes.index("Z")] == 1:
+        return [f"Denoised as {axes}."]
+    coupled = [bool(plan.models[channel].couplings[-3]) for channel in plan.layout.channels()]
+    if all(coupled):
+        return [f"Denoised as {axes}, with the planes together."]
+    where = " in some channels" * any(coupled)
+    return [f"Denoised as {axes}, but one plane at a time{where}, because Z coupling is 0."]
 
 
 def _each(after: Image, words: Callable[[Findings], str]) -> tuple[str, ...]:
@@ -74,16 +101,23 @@ def use_of_time(afters: Afters) -> list[str]:
 
 def _told(afters: Afters, about: Callable[[Image, Image], Sequence[str]]) -> list[str]:
     """Return each sentence once. It names its sources, unless it is about the first and all."""
-    done = {source: after for source, after in afters.items() if after is not None}
-    names = {x: channel_name(x) if opened_as(x) else "" for x in done}
-    if len(set(filter(None, names.values()))) < len(names):
-        names = {x: x.name for x in done}
+    ordered = in_order({source: source for source in afters})
+    done = {source: after for source in ordered if (after := afters[source]) is not None}
+    names = _names(list(done))
     return [
         words
         if len(who) == len(done) and next(iter(afters)) in done
         else f"{', '.join(who)}: {words}"
         for words, who in grouped({names[x]: in_widget(about(x, done[x])) for x in done}).items()
     ]
+
+
+def _names(sources: Sequence[Image]) -> dict[Image, str]:
+    """Return the names of the channels if those tell the sources apart, or else of the layers."""
+    names = {x: channel_name(x) if opened_as(x) else "" for x in sources}
+    if len(set(filter(None, names.values()))) < len(names):
+        return {x: x.name for x in sources}
+    return names
 
 
 def _of_the_picture(viewer: Any, source: Image, after: Image) -> list[str]:
@@ -93,7 +127,7 @@ def _of_the_picture(viewer: Any, source: Image, after: Image) -> list[str]:
     if not after.visible:
         return []
     if other := next((x for x in covering(viewer, after) if role_of(x) is None), None):
-        return [f"{other.name} lies above the {role_of(after)} and covers it. Hide it to see."]
+        return [f"{other.name} lies above the {role_of(after)} and covers it. Hide that layer."]
     if role_of(after) == "result" and recall(after, "region") and not source.visible:
-        return ["Only the denoised part is on show. Show before brings back the whole image."]
+        return ["Only the denoised part is visible. Click Show before to see the whole image."]
     return []

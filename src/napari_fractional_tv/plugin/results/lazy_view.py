@@ -149,7 +149,9 @@ class LazyView:
         elif self.task.running:
             self.message = "Showing the original while this view is denoised..."
         else:
-            self.message = "Showing the original: this view of the result is too large to keep."
+            self.message = (
+                "Showing the original, because this view of the result is too large to keep."
+            )
         self.changed.emit()
 
 

@@ -77,7 +77,7 @@ def compute_map(viewer: Any, result: Image, kind: str) -> Work[Map | None]:
 def _compared_with(viewer: Any, result: Image, kind: str) -> Image:
     if kind in ("residual", "repairs"):
         other = linked(viewer, result, "source")
-        lack = "the noisy layer, which was removed or changed. Denoise again."
+        lack = "the noisy layer, which was removed or changed. Open it, and denoise again."
     else:
         other = reference_of(viewer, result)
         lack = "a clean picture of the same shape. Choose it as the Reference, under Options."

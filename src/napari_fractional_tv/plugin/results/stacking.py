@@ -131,6 +131,16 @@ def insert(viewer: Any, layer: Image, index: int | None = None, select: bool = T
             layers.selection = selected
 
 
+def adopt(viewer: Any, layer: Image) -> None:
+    """Move an open layer, which has just been tied, to where `insert` would have put it."""
+    layers = viewer.layers
+    _looked_after(viewer)
+    selected = list(layers.selection)
+    with rearranging(viewer):
+        layers.move(layers.index(layer), _place_for(viewer, layer))
+        layers.selection = selected
+
+
 @contextmanager
 def rearranging(viewer: Any) -> Iterator[None]:
     """Make several changes to the layers count as one, for all that follows the selection."""

@@ -42,8 +42,8 @@ class AddNoiseWidget(LayerPanel):
             label="Photon gain",
             max=1e12,
             step=0.0001,
-            tooltip="Intensity units per photon (Poisson noise). Larger means fewer photons and "
-            "more noise; 0 means none.",
+            tooltip="Intensity units per photon (Poisson noise). A larger gain means fewer "
+            "photons and more noise. 0 adds no photon noise.",
         )
         for box in (self.sigma, self.gain):
             box.step = None
@@ -71,7 +71,9 @@ class AddNoiseWidget(LayerPanel):
         layer = self.chosen_layer()
         sigma, gain, seed = self.sigma.value, self.gain.value, self.seed.value
         if not (sigma or gain):
-            raise ValueError("Read noise and photon gain are both 0. Raise one of them.")
+            raise ValueError(
+                "Read noise and photon gain are both 0. Raise Read noise or Photon gain."
+            )
         work = _noisy_copy(full_data(layer), layer.rgb, sigma, gain, seed)
         recipe = f"read {sigma:g}, gain {gain:g}, seed {seed}"
         self.bar.task.start(work, lambda noisy: add_noisy(self.viewer, layer, noisy, recipe))

@@ -25,10 +25,13 @@ from .panel import holding
 from .settings_form import as_typed, typed_list
 
 _MEANINGS = {
-    "Z": ("Depth", "Planes of a z-stack. Each is helped by those above and below."),
+    "Z": (
+        "Depth",
+        "Planes of a z-stack. The planes above and below can help to denoise each plane.",
+    ),
     "T": (
         "Time",
-        "Frames of a movie. They are kept apart, unless you tick Use neighbouring frames.",
+        "Frames of a movie. Each is denoised alone, unless you tick Use neighbouring frames.",
     ),
     "C": ("Channels", "Colours or stains. Each is measured and denoised alone."),
 }
@@ -44,18 +47,19 @@ class AxesBox:
         self.letters = LineEdit(
             label="Axes",
             tooltip="A letter for each axis: T time, C channel, Z depth, Y and X, S colour. "
-            "Planes along Z help each other, frames only if you ask, and channels never. "
-            "The layer and its other channels remember what you say.",
+            "Planes along Z can be denoised together. Frames are mixed only if you tick Use "
+            "neighbouring frames, and channels are never mixed. The layer and its other channels "
+            "remember the letters.",
         )
         self.spacing = LineEdit(
             label="Spacing",
             tooltip="The voxel size along each axis, as in: 0.5, 0.1, 0.1. With a numeric weight "
-            "it sets the Z coupling. Empty uses the layer's or its file's.",
+            "it sets the Z coupling. Leave it empty to use the scale of the layer or its file.",
         )
         self.locate = panel.button(
             "Locate its file...",
-            "napari forgets a layer's file when it splits it. Pick the file to get back its axes "
-            "and pixel size.",
+            "When napari splits a layer, it forgets the layer's file. Choose the file to get "
+            "back the axes and the pixel size.",
             self._locate,
             False,
         )

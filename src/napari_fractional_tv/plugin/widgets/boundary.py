@@ -11,9 +11,16 @@ from ...inputs.settings import Settings
 from ...studies.borders import Borders, comparing_borders
 from ..layers.access import full_data, reference_data
 from ..layers.geometry import for_study
+from ..layers.ties import id_of
 from ..results.companions import add_study
 from .layer_panel import LayerPanel
 from .panel import group, note
+
+_INTRODUCTION = (
+    "This estimates the values on the image's borders and spreads them across the image, which "
+    "gives the lifting. It then denoises what remains. Without this step, the paper's model "
+    "darkens the borders."
+)
 
 
 class BoundaryWidget(LayerPanel):
@@ -27,7 +34,7 @@ class BoundaryWidget(LayerPanel):
             min=1,
             max=2,
             step=0.05,
-            tooltip="Near 1 keeps edges crisp; near 2 keeps gentle gradients.",
+            tooltip="A value near 1 keeps edges crisp. A value near 2 keeps gentle gradients.",
         )
         self.weight = FloatSpinBox(
             label="Weight",
@@ -36,7 +43,7 @@ class BoundaryWidget(LayerPanel):
             max=1000,
             step=0.1,
             tooltip="How hard to smooth, in multiples of the noise. "
-            "3 suits smooth shading, and 0.6 a detailed specimen.",
+            "3 suits smooth shading, and 0.6 suits a detailed specimen.",
         )
         self.edge_weight = FloatSpinBox(
             label="Edge weight",
@@ -45,20 +52,24 @@ class BoundaryWidget(LayerPanel):
             max=10000,
             step=0.1,
             tooltip="How hard to smooth the outermost pixels, in multiples of the noise. "
-            "30 suits smooth shading, and 1 a detailed specimen.",
+            "30 suits smooth shading, and 1 suits a detailed specimen.",
         )
         self.run = self.button(
             "Regularize boundary",
-            "Add the border estimate, and results with and without it.",
+            "Add the estimate of the borders, one result that uses it, and one that does not.",
             self._run,
         )
         self.scores = note()
-        self.scores.value = (
-            "Estimates the image's borders, spreads them across it (the lifting), and denoises "
-            "what remains. Without this, the paper's model darkens the borders."
-        )
+        self.scores.value = _INTRODUCTION
+        #: The id of the layer that the scores are for.
+        self._scored = ""
+        self.refreshed.connect(self._drop_stale_scores)
         controls = [self.layer, self.reference, self.alpha, self.weight, self.edge_weight]
         self.lay_out(group(controls), self.run, self.bar, self.scores)
+
+    def _drop_stale_scores(self) -> None:
+        if self.source is None or id_of(self.source) != self._scored:
+            self.scores.value = _INTRODUCTION
 
     def _run(self) -> None:
         layer = self.chosen_layer()
@@ -83,4 +94,6 @@ class BoundaryWidget(LayerPanel):
                 else f"estimated error {score:.3g}"
             )
             lines.append(f"{name.capitalize()}: {words}")
+        self._scored = id_of(layer)
         self.scores.value = "\n".join(reversed(lines))
+        self._drop_stale_scores()

@@ -15,8 +15,8 @@ from ...studies.compare import Comparison, comparing_models, comparing_solvers
 from ...studies.plots import profile_figure
 from ...studies.sweeps import PARAMETERS, Sweep, sweeping
 from ...support.regions import Array, Region, shape_of
+from ..compute.plans import settings_for
 from ..layers.access import full_data, placement, reference_data
-from ..layers.channels import own_settings
 from ..layers.geometry import for_study
 from ..layers.view import BOX, SLICE, VIEW, WHOLE, middle, part_of, shown_axes, slice_in_view
 from ..results.companions import add_study
@@ -60,18 +60,20 @@ class CompareWidget(LayerPanel):
         self.study = ComboBox(
             label="Compare",
             choices=[("The four models", "models"), ("The four solvers", "solvers"), *sweeps],
-            tooltip="What to vary. All else is as set in the Denoise widget.",
+            tooltip="What to vary. All other settings come from the Denoise widget.",
         )
         self.scope = ComboBox(
             label="On",
             choices=(VIEW, SLICE, BOX, WHOLE),
-            tooltip="Zoom in on a typical region for a quick answer. Models take one slice.",
+            tooltip="For a quick answer, zoom in on a typical region. The four models are always "
+            "compared on one slice.",
         )
         self.run = self.button(
             "Run", "Add the results as layers, with scores and plots.", self._run
         )
         self.table = Table(
-            visible=False, tooltip="Higher SNR, PSNR and SSIM are better. They need a reference."
+            visible=False,
+            tooltip="Higher SNR, PSNR and SSIM are better. These scores need a Reference.",
         )
         self.figure, self.profiles = FigureBox(self, 210), FigureBox(self, 300)
         self.actions = row(
@@ -95,21 +97,34 @@ class CompareWidget(LayerPanel):
         self.line: Shapes | None = None
         self._sweep_layer: Image | None = None
         self._marked = 0
+        self._part: _Part | None = None
         self.keep(study=self.study, scope=self.scope)
+        self._findings = group(
+            [self.table, self.actions, self.send, holding(self.profiles), holding(self.figure)],
+            labels=False,
+        )
+        self.refreshed.connect(self._follow_source)
         self.lay_out(
             group([self.layer, self.reference, self.study, self.scope]),
             self.run,
             self.bar,
             self.status,
-            self.table,
-            self.actions,
-            self.send,
-            holding(self.profiles),
-            holding(self.figure),
+            self._findings,
         )
         for box in (self.figure, self.profiles):
             self.listen(box.redraw, self.viewer.events.theme)
         self.listen(self._follow_slider, self.viewer.dims.events.point)
+
+    def _follow_source(self) -> None:
+        """A study is shown only under the name of its own image, and goes when that is removed."""
+        if self._part is not None and self._part.layer not in self.viewer.layers:
+            self._reset(None, None, None)
+        if self.sweep and self._sweep_layer is not None and not self.status.value:
+            self._say_marked(self.sweep)
+        self._findings.native.setVisible(self._is_of_source())
+
+    def _is_of_source(self) -> bool:
+        return self._part is not None and self._part.layer is self.source
 
     def _run(self) -> None:
         layer, study = self.chosen_layer(), self.study.value
@@ -118,7 +133,7 @@ class CompareWidget(LayerPanel):
                 "Compare takes one channel. Right-click the layer and choose Split RGB."
             )
         noisy, truth = full_data(layer), reference_data(layer, self.reference.value)
-        asked = own_settings(self.viewer, layer, current_settings(self.viewer))
+        asked = settings_for(self.viewer, layer, current_settings(self.viewer))
         scope = self.scope.value
         settings = for_study(layer, asked)
         region = index = part_of(self.viewer, layer, scope)
@@ -138,12 +153,16 @@ class CompareWidget(LayerPanel):
             work = comparing_models if study == "models" else comparing_solvers
             self.bar.task.start(work(noisy, truth, settings), partial(self._show_runs, part))
 
-    def _reset(self, part: _Part, comparison: Comparison | None, sweep: Sweep | None) -> None:
+    def _reset(
+        self, part: _Part | None, comparison: Comparison | None, sweep: Sweep | None
+    ) -> None:
         self._part, self.comparison, self.sweep = part, comparison, sweep
         self.table.visible = self.actions.visible = comparison is not None
         self.send.visible = sweep is not None
         self._sweep_layer = None
         self.profiles.plot(None)
+        self.figure.plot(None)
+        self._findings.native.setVisible(self._is_of_source())
 
     def _show_runs(self, part: _Part, comparison: Comparison) -> None:
         self._reset(part, comparison, None)
@@ -162,17 +181,19 @@ class CompareWidget(LayerPanel):
         table.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         table.setWordWrap(False)
         table.setFixedHeight(table.verticalHeader().length() + 30)
-        self.say("Choose a reference to get scores." if comparison.reference is None else "")
+        self.say(
+            "To get scores, choose a Reference and click Run again."
+            if comparison.reference is None
+            else ""
+        )
         self.figure.plot(comparison.plot_convergence)
         self._plot_profiles()
 
     def _draw_line(self) -> None:
-        if (
-            self.line is None
-            or self.line not in self.viewer.layers
-            or self.line.ndim != self._part.layer.ndim
-        ):
-            layer = self._part.layer
+        if self._part is None:
+            return
+        layer = self._part.layer
+        if self.line is None or self.line not in self.viewer.layers or self.line.ndim != layer.ndim:
             width = max(1, max(shape_of(self._part.region)) / 200)
             options = {"name": "Profile line", "edge_color": "magenta", "edge_width": width}
             self.line = self.viewer.add_shapes(ndim=layer.ndim, **options, **placement(layer))
@@ -183,7 +204,7 @@ class CompareWidget(LayerPanel):
 
     def _plot_profiles(self) -> None:
         line, done, part = self.line, self.comparison, self._part
-        if done is None or line is None or not line.data or line.ndim != part.layer.ndim:
+        if not (done and part) or line is None or not line.data or line.ndim != part.layer.ndim:
             self.profiles.plot(None)
             return
         points = np.array([part.layer.world_to_data(line.data_to_world(p)) for p in line.data[-1]])
@@ -243,17 +264,22 @@ class CompareWidget(LayerPanel):
 
     def _mark(self, sweep: Sweep, index: int) -> None:
         self._marked = index
-        self.say(
-            f"Showing {sweep.parameter} {sweep.values[index]:g}; the best is "
-            f"{sweep.values[sweep.best]:g}. The slider under the canvas shows the others."
-        )
+        self._say_marked(sweep)
         self.figure.plot(partial(sweep.plot, marked=index))
 
+    def _say_marked(self, sweep: Sweep) -> None:
+        layer = self._sweep_layer
+        if self._is_of_source() and layer is not None and layer in self.viewer.layers:
+            self.say(
+                f"Showing {sweep.parameter} {sweep.values[self._marked]:g}; the best is "
+                f"{sweep.values[sweep.best]:g}. The slider under the canvas shows the rest.",
+                about=[layer],
+            )
+
     def _send(self) -> None:
-        if self.sweep:
+        if self.sweep and self._part:
             value: dict[str, Any] = {self.sweep.parameter: self.sweep.values[self._marked]}
             value |= {"choices": None} if self.sweep.parameter == "weight" else {}
-            if self._part.layer in self.viewer.layers:
-                self.work_on(self._part.layer)
+            self.work_on(self._part.layer)
             open_dock(self.viewer, "Denoise")
             self.session.proposed.emit(replace(self._part.settings, **value))

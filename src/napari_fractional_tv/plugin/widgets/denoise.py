@@ -7,9 +7,9 @@ from napari.layers import Image
 
 from ...inputs.settings import Settings
 from ...support.work import in_turn
-from ..compute.plans import judged_axes, time_axis
+from ..compute.plans import has_frames, settings_for
 from ..compute.runs import Run, run_layer
-from ..layers.channels import channels_of, own_settings
+from ..layers.channels import channels_of
 from ..layers.geometry import share_axes
 from ..layers.origin import opened_as
 from ..layers.ties import reference_of, selected_sources
@@ -26,20 +26,27 @@ from .result_box import KEY, ResultBox
 from .scene_box import SceneBox
 from .settings_files import SettingsFiles
 from .settings_form import SettingsForm
+from .source_box import SourceBox
+from .task import allow
 from .trace_box import TraceBox
 
 _HELP = f"""\
 1. Select an image. If its axes are a guess, click Depth, Time or Channels.
 2. Click Denoise. The noise is measured for you, and the image itself is never changed.
 3. Press {KEY} to flip between before and after.
-4. Too smooth, or too grainy? Move Strength and click again, or tick Preview.
-5. Click Residual. If you can see the specimen in it, lower Strength. \
-Repairs shows the hot pixels and stripes that were taken out.
+4. If the result is too smooth or too grainy, move Strength and click Denoise again. \
+Tick Preview to see each change at once.
+5. Click Residual to see what was removed. If you can see the specimen there, lower Strength. \
+Click Repairs to see the hot pixels and stripes that were removed.
 6. Click Save result.
-For a movie, tick Use neighbouring frames. Then tick Trace to check the kinetics.
-A file's channels are denoised together, and Save all channels writes them as one file. \
-For other layers, select several and tick All selected layers. \
+For a movie, tick Use neighbouring frames. Then tick Trace to check that events keep their timing.
+One click denoises every channel of a file, and Save all channels writes them as one file. \
+To denoise other layers with one click, select them and tick All selected layers. \
 Rest the pointer on any control to read what it does."""
+_ALREADY_DENOISED = (
+    "This image is already denoised. Click Open its source to work on the raw image. "
+    "To denoise the result a second time, duplicate its layer."
+)
 
 
 class DenoiseWidget(LayerPanel):
@@ -49,30 +56,32 @@ class DenoiseWidget(LayerPanel):
         super().__init__(napari_viewer)
         self.form = form = SettingsForm()
         self.scenes = SceneBox(self)
+        self.saved = SourceBox(self)
         self.axes = axes = AxesBox(self)
         self.preview = LivePreview(self, self._settings)
         self.part = ComboBox(
             label="On",
             choices=PARTS,
-            tooltip="How much to denoise. A part gets the same pixels as in a run on the whole. "
-            "The box goes round the selected shapes of a Shapes layer, through all planes.",
+            tooltip="Which part of the layer to denoise. A part gets the same pixels as in a "
+            "run on the whole layer. The box goes round the selected shapes of a Shapes layer, "
+            "through all planes.",
         )
         self.all_selected = CheckBox(
             text="All selected layers",
             tooltip="Denoise every image selected in the layer list, such as the parts of a "
-            "split stack. A selected result stands for its source.",
+            "split stack. If you select a result, its source is denoised.",
         )
         self.all_channels = CheckBox(
             text="All channels",
             value=True,
-            tooltip="Denoise every channel that was opened with this one. Each is measured and "
-            "denoised alone.",
+            tooltip="Denoise every channel that was opened from the same file. Each channel is "
+            "measured and denoised separately.",
         )
         self.output = ComboBox(
             label="Result type",
             choices=[("Like the image", "auto"), ("In memory", "memory"), ("Lazy", "lazy")],
             tooltip="A lazy result opens at once and is computed as you look at it, so it can be "
-            "larger than memory. One in memory is quicker to browse.",
+            "larger than memory. A result in memory is quicker to browse.",
         )
         self.run = self.button(
             "Denoise", "Put a denoised copy above the image, which is not changed.", self._denoise
@@ -87,7 +96,7 @@ class DenoiseWidget(LayerPanel):
         self._axes_row = group([axes.letters])
         self._options = section(
             "Options",
-            "A preset, a part of the image, and a reference to score against.",
+            "Choose a preset, a part of the image, or a reference to score against.",
             group([form.preset, self.part, self.reference]),
         )
         advanced = form.advanced(axes.spacing, self.output)
@@ -112,6 +121,7 @@ class DenoiseWidget(LayerPanel):
         self.lay_out(
             group([self.layer]),
             self.scenes.widgets,
+            self.saved.widgets,
             self._axes_row,
             axes.meanings,
             form.frames,
@@ -127,8 +137,14 @@ class DenoiseWidget(LayerPanel):
             self.status,
             self.results.widgets,
             self._options,
-            section("Advanced", "The model's own settings. Most images need none.", advanced),
-            section("Settings files", "Save, load, or copy as Python.", self.files.widgets),
+            section(
+                "Advanced", "The model's own settings. Most images need no change here.", advanced
+            ),
+            section(
+                "Settings files",
+                "Save or load the settings, or copy them as Python.",
+                self.files.widgets,
+            ),
             row(
                 self.button("Help", "Show or hide a short guide.", self._toggle_help, False),
                 self.button("Reset", "Put every setting back to its default.", self._reset, False),
@@ -159,7 +175,11 @@ class DenoiseWidget(LayerPanel):
         """Return what a click would denoise. No reference of theirs is among them."""
         selected = selected_sources(self.viewer) if self.all_selected.value else []
         references = [reference_of(self.viewer, x) for x in (*selected, self.source) if x]
-        wanted = [source for source in selected if source not in references]
+        wanted = [
+            source
+            for source in selected
+            if source not in references and not self.saved.is_saved_result(source)
+        ]
         wanted = wanted or ([] if self.source is None else [self.source])
         if not self.all_channels.value:
             return wanted
@@ -171,9 +191,11 @@ class DenoiseWidget(LayerPanel):
 
     def _offer_what_applies(self) -> None:
         source, chosen = self.source, self._chosen_sources()
+        is_saved = self.saved.is_saved_result(source)
+        for control in (self.run, self.preview.box):
+            allow(control, _ALREADY_DENOISED * is_saved, "saved")
         self.run.text = f"Denoise {len(chosen)} layers" if len(chosen) > 1 else "Denoise"
-        times = (time_axis(judged_axes(layer), layer.data.shape) for layer in chosen)
-        self.form.offer_frames(any(axis is not None for axis in times))
+        self.form.offer_frames(any(map(has_frames, chosen)))
         self._axes_row.native.setVisible(source is not None)
         together = [] if source is None else self._opened_with(source)
         self.all_channels.native.setVisible(len(together) > 1)
@@ -191,7 +213,7 @@ class DenoiseWidget(LayerPanel):
             share_axes(chosen, source)
             region = part_of(self.viewer, source, self.part.value)
             reference = reference_of(self.viewer, source)
-            own = own_settings(self.viewer, source, settings)
+            own = settings_for(self.viewer, source, settings)
             works.append(run_layer(source, reference, own, self.output.value, region))
         self.preview.switch_off()
         self.say("")
@@ -210,7 +232,7 @@ class DenoiseWidget(LayerPanel):
             hidden = uncover(self.viewer, sources)
         if hidden:
             more = f" and {len(hidden) - 1} more" * (len(hidden) > 1)
-            self.say(f"Hid {hidden[0].name}{more}, so that the result can be seen.")
+            self.say(f"Hid {hidden[0].name}{more}, so that the result can be seen.", hidden)
         overlay_of(self.viewer)
 
     def _toggle_help(self) -> None:

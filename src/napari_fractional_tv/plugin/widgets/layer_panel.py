@@ -9,7 +9,7 @@ from napari.layers import Image
 from psygnal import Signal
 
 from ..layers.channels import note_sources
-from ..layers.ties import choose_reference, images, reference_of, selected_sources, sources
+from ..layers.ties import choose_reference, id_of, images, reference_of, selected_sources, sources
 from ..layers.watch import watch_of
 from ..results.stacking import is_rearranging, rearranged
 from .panel import Panel, note, notifying, offer, write
@@ -46,14 +46,17 @@ class LayerPanel(Panel):
         #: What is disabled without a source, besides the buttons that start a task.
         self.need_an_image: list[Widget] = []
         self.status = note()
+        #: The ids of the source at the time of the status, and of the layers that it names.
+        self._said_of: str | None = None
+        self._said_about: set[str] = set()
         self.layer = ComboBox(
             label="Image",
-            tooltip="The layer to work on. Selecting it or its result in the list chooses it too.",
+            tooltip="The layer to work on. You can also select it or its result in the layer list.",
         )
         self.reference = ComboBox(
             label="Reference",
             tooltip="Optional: a clean picture of the same field, such as an average of many "
-            "frames. It is used only to score the result, and can be chosen afterwards.",
+            "frames. It is used only to score the result, and you can choose it later.",
         )
         self.layer.changed.connect(self.work_on)
         self.reference.changed.connect(lambda layer: notifying(lambda: self._score_against(layer)))
@@ -71,9 +74,16 @@ class LayerPanel(Panel):
         self.say("")
         self._follow_selection()
 
-    def say(self, text: str) -> None:
-        """Show a line of status."""
+    def say(self, text: str, about: Sequence[Image] = ()) -> None:
+        """Show a line of status, until the source changes or a layer that it is `about` goes."""
+        self._said_of = self.source and id_of(self.source)
+        self._said_about = {id_of(layer) for layer in about}
         write(self.status, text)
+
+    def _drop_stale_status(self) -> None:
+        same_source = self._said_of == (self.source and id_of(self.source))
+        if not (same_source and self._said_about <= set(map(id_of, self.viewer.layers))):
+            self.say("")
 
     def chosen_layer(self) -> Image:
         """Return the source, or say that there is none."""
@@ -107,6 +117,7 @@ class LayerPanel(Panel):
                 self._switch_to(next((layer for layer in others if layer in listed), None))
             if self._earlier not in listed:  # let go of its pixels
                 self._earlier = None
+            self._drop_stale_status()
             offer(self.layer, named(listed), self.source)
             references = named(images(self.viewer)[::-1] if listed else [])
             offer(self.reference, [("none", None), *references], self._reference())

@@ -11,8 +11,8 @@ from ...inputs.settings import Settings
 from ...support.regions import Region
 from ..compat import camera_of, canvas_resized
 from ..compute.background import Pause, Task
+from ..compute.plans import settings_for
 from ..layers.access import PLACE
-from ..layers.channels import own_settings
 from ..layers.geometry import axes_hint, with_spacing
 from ..layers.watch import watch_of
 from ..results.preview import LARGEST, Preview
@@ -106,7 +106,7 @@ class LivePreview:
             self._wanted, self.state.value = None, "waits for the 2-D view"
             return
         try:
-            settings = own_settings(self._viewer, source, self._read())
+            settings = settings_for(self._viewer, source, self._read())
             self._compute(model, with_spacing(source, settings))
         except (ValueError, TypeError) as error:
             self._fail(error)

@@ -5,17 +5,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, Widget
 from napari.layers import Image
 
 from ...formats.dispatch import format_of
+from ...formats.series import Series
 from ...inputs.arrays import is_lazy
 from ..layers.channels import channels_of, split_along
+from ..layers.saved import unpaired
 from ..layers.ties import current_result, derived, linked, reference_of
 from ..results.current import after_of, choose_result, flip, shows_before
 from ..results.export import results_to_save, suggested_path, write_layers
 from ..results.findings import cautions, choices_made, noise_found, repairs, use_of_time
 from ..results.maps import Map, add_map, compute_map
+from ..results.pairs import pairing_of
 from .dialogs import ask_to_save
 from .layer_panel import LayerPanel, named
 from .panel import group, note, notifying, offer, row, write
@@ -32,16 +36,23 @@ _IMAGES = {
 _MAPS = {
     "residual": (
         "Residual",
-        "Add what was removed, in deviations of the noise there. It should look like even grain, "
-        "with no structure.",
+        "Add a map of what was removed, in standard deviations of the noise. The map should "
+        "look like even grain. If you can see the specimen in it, lower Strength.",
     ),
     "repairs": (
         "Repairs",
-        "Add what was taken out besides noise, such as hot pixels and stripes, in the image's "
-        "units: red was too bright, blue too dark. None of the specimen should show in it.",
+        "Add a map of what was removed besides noise, such as hot pixels and stripes. Red pixels "
+        "were too bright, and blue pixels too dark. If you can see the specimen in the map, set "
+        "Defects under Advanced to keep.",
     ),
-    "error": ("Error", "Add the result minus the reference: red is too bright, blue too dark."),
-    "SSIM": ("SSIM map", "Add the local likeness to the reference: 1 is identical."),
+    "error": (
+        "Error",
+        "Add a map of the result minus the reference. Red is too bright, and blue too dark.",
+    ),
+    "SSIM": (
+        "SSIM map",
+        "Add a map of the local similarity to the reference, where 1 means identical.",
+    ),
 }
 
 
@@ -62,12 +73,12 @@ class ResultBox:
         self.cautions.native.setStyleSheet("border-left: 3px solid #e69f00; padding-left: 4px")
         self.result = ComboBox(
             label="Result",
-            tooltip="The result that the buttons below act on. Choose a kept one to show it.",
+            tooltip="The buttons below act on this result. Choose another result to show it.",
         )
         self.keep_earlier = CheckBox(
             text="Keep earlier results",
-            tooltip="Let the next click add a further result, named by what differs, instead of "
-            "replacing this one.",
+            tooltip="Keep this result when you click Denoise again. The names of the results then "
+            "say which settings differ.",
         )
         self.flip = panel.button(
             "Show before",
@@ -82,12 +93,13 @@ class ResultBox:
         )
         self.save = panel.button(
             "Save result...",
-            "Write the result, with its axes, calibration, colours and settings.",
+            "Write the result to a file, with its axes, calibration, colours and settings. The "
+            "pixels are float32, unless you have changed Pixel type under Advanced.",
             lambda: self._save([panel.chosen_layer()]),
         )
         self.save_all = panel.button(
             "Save all channels...",
-            "Write the results of all parts of this image as one file.",
+            "Write the results of all channels or parts of this image to one file.",
             lambda: self._save(self._channels()),
         )
         self.maps = {
@@ -161,7 +173,14 @@ class ResultBox:
             choose_result(self._viewer, result, self._chosen_sources())
 
     def _flip(self) -> None:
-        flip(self._viewer, self.pictured())
+        """A saved result that has only just been opened may not have its source yet."""
+        pairing = pairing_of(self._viewer)
+        if pairing.busy:
+            pairing.then(lambda: notifying(self._flip))
+        elif self._panel.source in unpaired(self._viewer):
+            raise ValueError("The source of this saved result is not open. Click Open its source.")
+        else:
+            flip(self._viewer, self.pictured())
 
     def _take_key(self) -> None:
         def on_key(_viewer: Any) -> None:
@@ -187,11 +206,20 @@ class ResultBox:
         suggested = suggested_path(self._viewer, results)
         if path := ask_to_save(panel.native, f"Save {what}", _IMAGES, format_of, suggested):
             work = write_layers(results, sources, path)
-            panel.bar.task.start(work, lambda _: self._saved(what, path))
+            panel.bar.task.start(work, partial(self._saved, what, path, results, sources[0]))
 
-    def _saved(self, what: str, path: Path) -> None:
+    def _saved(
+        self, what: str, path: Path, results: list[Image], source: Image, written: list[Series]
+    ) -> None:
         self._panel.session.folder = path.absolute().parent
-        self._panel.say(f"Saved {what} as {path.name}.")
+        saved_type, raw_type = np.dtype(written[0].data.dtype), np.dtype(source.dtype)
+        words = f"Saved {what} as {path.name}."
+        if saved_type != raw_type:
+            words += (
+                f" Its pixels are {saved_type}. To keep {raw_type}, as Batch does, set Pixel type "
+                "under Advanced to same and denoise again."
+            )
+        self._panel.say(words, about=results)
 
     def _map(self, kind: str) -> None:
         (result,) = results_to_save(self._viewer, [self._panel.chosen_layer()])
@@ -200,8 +228,12 @@ class ResultBox:
 
     def _add_map(self, result: Image, made: Map | None) -> None:
         if made is None:
-            self._panel.say(f"Nothing was repaired in {result.name}, so there is no map to show.")
+            words = f"Nothing was repaired in {result.name}, so there is no map to show."
+            self._panel.say(words, about=[result])
             return
         add_map(self._viewer, made)
         unsure = made.kind == "repairs" and is_lazy(made.data) and not result.metadata["repairs"]
-        self._panel.say("The sample needed no repairs, so this map may be blank." * unsure)
+        self._panel.say(
+            "The part that was examined needed no repairs, so this map may be blank." * unsure,
+            [result],
+        )

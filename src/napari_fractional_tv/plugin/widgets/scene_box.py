@@ -15,8 +15,8 @@ class SceneBox:
         self._panel = panel
         self.list = ComboBox(
             label="Scene",
-            tooltip="The file holds several images, such as stage positions. Choose one to open "
-            "it. The others are hidden, and keep their results.",
+            tooltip="The file holds several images, such as stage positions. Choose a scene to "
+            "open it. The other scenes are hidden, and keep their results.",
         )
         self.widgets = group([self.list])
         self.list.changed.connect(lambda scene: notifying(lambda: self._show(scene)))

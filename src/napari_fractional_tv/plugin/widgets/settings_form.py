@@ -165,7 +165,6 @@ class SettingsForm:
             "not ticked, they are measured on each image.",
         )
         self.summary = note()
-        self._has_time = False
         self._loaded = Settings()
         self.controls = {name: _setting_control(name, row) for name, row in _SETTINGS.items()}
         self.parameters = {name: _parameter_controls(solver) for name, solver in SOLVERS.items()}
@@ -226,13 +225,12 @@ class SettingsForm:
     def offer_frames(self, has_time: bool) -> None:
         """Show Use neighbouring frames if the image has any."""
         self.frames.native.setVisible(has_time)
-        self._has_time = has_time
-        self._summarise()
 
     def _summarise(self) -> None:
         """Settings outlive the widget, so none may hide in the closed section."""
         usual = dict(Settings()) | PRESETS.get(self.preset.value, {})
-        usual |= {"t_coupling": "auto"} if self._has_time and self.frames.value else {}
+        if self.frames.value:  # its own box shows it, and without frames it has no effect
+            usual["t_coupling"] = "auto"
         unusual = [
             f"{control.label} {_ON_OFF.get(control.value, control.value)}"
             for name, control in (self.controls | {"solver": self.solver}).items()

@@ -132,7 +132,7 @@ class TraceBox:
             if not areas:
                 return [], f"The selected shapes lie outside {result.name}."
             which = areas[0].name if len(areas) == 1 else f"each of {len(areas)} shapes"
-            return areas, f"The mean in {which}. The paler line is raw."
+            return areas, f"The mean in {which}. The paler line is the raw image."
         known = position is not None and len(position) >= result.ndim
         if not (known and (index := pixel_at(viewer, result, position))):
             self._held = False
@@ -140,7 +140,7 @@ class TraceBox:
         axes, region = result.metadata["settings"].axes, region_of(result)[: result.ndim]
         at = within(region, tuple(slice(k, k + 1) for k in index))
         name = " ".join(f"{axes[k]} {p.start}" for k, p in enumerate(at) if k != time_of(result))
-        how = "Click again to follow the cursor" if self._held else "Click to hold it"
+        how = "Click again to follow the cursor" if self._held else "Click to hold this pixel"
         return [point_area(name, result, index)], f"The pixel at {name}. {how}."
 
     def _update(self) -> None:
@@ -196,4 +196,4 @@ class TraceBox:
         suggested = suggested_path(self._viewer, [result], "_trace.csv")
         if path := ask_for_csv(panel.native, "Save traces", suggested):
             traces.save_csv(path)
-            panel.say(f"Saved the traces as {path.name}.")
+            panel.say(f"Saved the traces as {path.name}.", about=[result])
