@@ -30,7 +30,7 @@ def test_the_box_sets_the_coupling_for_preview_and_result(viewer, dock, press, u
     assert widget.form.read() == ftv.Settings() and told.native.isHidden()
 
 
-def test_the_box_appears_with_time_and_never_hides_its_setting(viewer, dock, still):
+def test_the_box_appears_with_time_and_acts_only_then(viewer, dock, still):
     viewer.add_image(still)
     widget = dock("Denoise")
     form = widget.form
@@ -41,7 +41,7 @@ def test_the_box_appears_with_time_and_never_hides_its_setting(viewer, dock, sti
     assert form.frames.value and "Time coupling 0.5" in form.summary.value
     form.update({"t_coupling": "auto"})
     viewer.add_image(still[0])
-    assert form.frames.native.isHidden() and "Time coupling auto" in form.summary.value
+    assert form.frames.native.isHidden() and not form.summary.value
 
 
 def test_axes_shows_a_guess_that_was_taken_for_time(viewer, dock, press, still):

@@ -1,5 +1,7 @@
 """A raw file and its saved result behave as they do after a click."""
 
+from pathlib import Path
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -154,3 +156,10 @@ def test_a_pair_from_naparis_own_reader(batch, viewer, dock, settled):
     widget = dock("Denoise")
     settled()
     assert linked(viewer, result, "source") is raw is widget.source
+
+
+@pytest.mark.parametrize("output", ["1/outputs/imagej.tif", "3/outputs/picture.png"])
+def test_outputs_of_earlier_releases_pair(output, model):
+    result = Path(__file__).parents[1] / "release" / f"version-{output}"
+    open_pair(model, result.parents[1] / "input.tif", result)
+    assert [role_of(layer) for layer in model.layers] == [None, "result"]

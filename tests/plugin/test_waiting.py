@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from napari.qt.threading import FunctionWorker
 from qtpy.QtCore import QThreadPool
+from qtpy.QtGui import QMovie
 from qtpy.QtWidgets import QApplication, QLabel, QPushButton
 
 import napari_fractional_tv as ftv
@@ -75,6 +76,8 @@ def test_stopping(how, endless, viewer, dock, press, until, small):
         press(widget, "Cancel")
     else:
         until(lambda: activities("Denoise: "))
+        icon = viewer.window._qt_window._activity_dialog._toggleButton._inProgressIndicator
+        assert icon.movie().state() == QMovie.MovieState.NotRunning  # it would slow the work
         if how == "activity dock":
             activities("Denoise: ")[0].findChild(QPushButton).click()
         else:

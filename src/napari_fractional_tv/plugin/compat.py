@@ -97,3 +97,16 @@ def make_canvas_current(_event: object) -> None:
     with suppress(RuntimeError):  # the window has been closed
         if (canvas := get_current_canvas()) is not None:
             canvas.set_current()
+
+
+def still_activity_icon() -> None:
+    """Stop the animation beside napari's activity button, until napari next starts it.
+
+    Each of its frames repaints the whole window. Where OpenGL is emulated, as on a remote desktop,
+    that took five times as much processor time as was left for the work.
+    """
+    from qtpy.QtWidgets import QApplication
+
+    for window in QApplication.topLevelWidgets():
+        with suppress(AttributeError):  # it is no viewer, or napari has changed
+            window._activity_dialog._toggleButton._inProgressIndicator.movie().stop()

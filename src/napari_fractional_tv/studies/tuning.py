@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from math import inf
-from time import perf_counter
+from time import process_time
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,8 @@ _SAME_POINT = 0.01
 _TRIES_PER_PARAMETER = 3
 #: The shares of the tuning's time that have passed after the small crop, and after trying lifting.
 _NEAR_DONE, _TRIALS_DONE = 0.1, 0.2
+#: Windows counts processor time in steps of this many seconds, so a quick trial may take none.
+_CLOCK_STEP = 1 / 64
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ def tune_alike(contenders: Sequence[Contender], near: Error, wide: Error) -> Wor
     if not any(trial.lifted_error < _WORTH_LIFTING * trial.plain_error for trial in trials):
         return best
     # Each search gets a share of the progress bar by the time that it is expected to take.
-    costs = [trial.seconds * len(trial.search.ranges) for trial in trials]
+    costs = [max(trial.seconds, _CLOCK_STEP) * len(trial.search.ranges) for trial in trials]
     ends = _TRIALS_DONE + (1 - _TRIALS_DONE) * np.cumsum([0, *costs]) / sum(costs)
     for k, trial in enumerate(trials):
         found = yield from stage(trial.search.run(1), ends[k], ends[k + 1])
@@ -134,10 +136,10 @@ class _Trial:
 def _try_lifting(wide: Error, contender: Contender, best: Parameters) -> Work[_Trial]:
     ranges = {name: replace(span, start=best[name]) for name, span in contender.ranges.items()}
     search = _Search(partial(wide, contender.for_tuning), {"edge_weight": _EDGE_WEIGHT} | ranges)
-    started = perf_counter()
+    started = process_time()
     plain_error = yield from silently(wide(contender.for_tuning, best))
     lifted_error = yield from silently(search.error_at({"edge_weight": _EDGE_WEIGHT.start} | best))
-    return _Trial(plain_error, lifted_error, perf_counter() - started, search)
+    return _Trial(plain_error, lifted_error, process_time() - started, search)
 
 
 def tune(

@@ -21,6 +21,7 @@ from superqt.utils import qdebounced, qthrottled
 
 from ...formats.dispatch import one_line
 from ...support.work import Work, finish
+from ..compat import still_activity_icon
 
 #: Milliseconds between reports. Each repaint takes a core from the work where OpenGL is emulated.
 _REPORT_EVERY = 500
@@ -229,6 +230,7 @@ class Task:
         if job.activity is None:
             title = as_text(self.title)
             job.activity = cancelable_progress(desc=title, total=100, mininterval=0, miniters=0)
+            still_activity_icon()
             if job.worker.abort_requested:
                 job.end()
                 return

@@ -74,6 +74,17 @@ def origin_of(layer: Image) -> Origin | None:
     return None if path is None else next(_fitting(path, layer), None)
 
 
+def picture_origin(layer: Image) -> Origin | None:
+    """Return the image in a layer's PNG file. It has no axes to tell of, but may hold a record."""
+    path = path_of(layer)
+    if path is None or readable_format(path) != "png" or not path.exists():
+        return None
+    for series in _headers(path, path.stat().st_mtime_ns):
+        if series.data.shape == tuple(layer.data.shape):
+            return Origin(series, tuple(range(series.data.ndim)))
+    return None
+
+
 def trace_files(viewer: Any) -> None:
     """Note each layer's file in its metadata, which its parts and duplicates will inherit.
 

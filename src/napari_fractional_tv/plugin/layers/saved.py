@@ -16,7 +16,7 @@ from ...files.records import channel_record
 from ...inputs.settings import Settings
 from ...support.regions import Region, shape_of, whole
 from .channels import place_in_file
-from .origin import opened_as, origin_of, path_of
+from .origin import opened_as, origin_of, path_of, picture_origin
 from .ties import images, linked, recall, role_of
 
 #: The summaries that a batch leaves in its output folder.
@@ -91,7 +91,7 @@ def saved_as(layer: Image) -> Saved | None:
 
 
 def _read_saved(layer: Image) -> Saved | None:
-    origin = origin_of(layer)
+    origin = origin_of(layer) or picture_origin(layer)
     if origin is None or not origin.series.record or origin.split.upper() not in ("", "C"):
         return None
     record, axes = origin.series.record, origin.hint.upper()

@@ -43,7 +43,7 @@ def results_to_save(viewer: Any, sources: Sequence[Image]) -> list[Image]:
     if odd := [result for result in results if _field(result) != first]:
         raise ValueError(
             f"{odd[0].name} and {results[0].name} differ in their axes or the part that they "
-            "cover. Check Axes, tick All channels, and click Denoise again."
+            "cover. Check Axes and On, and denoise all channels alike."
         )
     return results
 

@@ -175,7 +175,7 @@ def open_source(viewer: Any, results: Sequence[Image], raw_path: Path) -> None:
     """Open the file that some saved results were made from, and show them as a pair."""
     _check_exists(raw_path)
     saved, origin = saved_as(results[0]), origin_of(results[0])
-    if saved is None or origin is None:
+    if saved is None:
         raise FileError(
             f"{results[0].name} holds no record of a denoising. Choose a file that this plugin "
             "wrote."
@@ -190,7 +190,7 @@ def open_source(viewer: Any, results: Sequence[Image], raw_path: Path) -> None:
             and (opened_as(layer) or {}).get("scene", scene) == scene
         ]
         if not already_open:
-            _add(viewer, raw_path, scene, origin.series)
+            _add(viewer, raw_path, scene, origin.series if origin else None)
         viewer.layers.selection.active = results[-1]
     pairing = pairing_of(viewer)
     pairing.forget(results)

@@ -8,6 +8,8 @@ from qtpy.QtWidgets import QFileDialog
 from ...messages.notes import in_widget
 from ..layers.origin import opened_as, path_of
 from ..layers.saved import Saved, find_source_file, unpaired
+from ..layers.ties import recall
+from ..overlay.text import overlay_of
 from ..results.pairs import open_source, pairing_of
 from .layer_panel import LayerPanel
 from .panel import group, note, write
@@ -43,6 +45,8 @@ class SourceBox:
         self._alone = unpaired(self._viewer) if self._panel.dock.is_open else {}
         if self._alone:
             self._pairing.look()
+        if any(recall(layer, "saved") for layer in self._viewer.layers):
+            overlay_of(self._viewer)
         source = self._panel.source
         saved = None if source is None else self._alone.get(source)
         self.widgets.native.setVisible(saved is not None)
