@@ -22,7 +22,8 @@ def test_saving_takes_the_selected_sources_result(viewer, channels, dock, press,
         assert result.name in widget.status.value
         answer(tmp_path / "s.json")
         press(widget, "Save settings...")
-        assert ftv.load_settings(tmp_path / "s.json").choices == result.metadata["settings"].choices
+        own_choice = ftv.load_settings(tmp_path / "s.json").choices[channels.index(source)]
+        assert (own_choice,) == result.metadata["settings"].choices
         press(widget, "Residual")
         assert viewer.layers[-1].name == f"{result.name} residual"
 
