@@ -182,9 +182,12 @@ class _Search:
         while True:
             value = min(max(best[name] * span.factor**step, span.low), span.high)
             trial = best | {name: float(f"{value:.3g}")}
-            done = min(len(self._known) / expected, 1.0)
-            trial_error = yield from stage(self.error_at(trial), done, done)
-            best_error = yield from stage(self.error_at(best), done, done)
+            trial_error = yield from self._with_progress(trial, expected)
+            best_error = yield from self._with_progress(best, expected)
             if not trial_error < _WORTH_A_STEP * best_error:
                 return best
             best = trial
+
+    def _with_progress(self, point: Parameters, expected: int) -> Work[float]:
+        done = min(len(self._known) / expected, 1.0)
+        return stage(self.error_at(point), done, done)
