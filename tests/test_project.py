@@ -23,6 +23,7 @@ LAYERS = [
     "formats",
     "studies",
     "pipeline",
+    "uncertainty",
     "automatic",
     "execution",
     "tiling",
