@@ -18,6 +18,8 @@ from .pipeline.execute import Result
 if TYPE_CHECKING:
     from .files.batch import denoise_files
     from .files.settings_file import load_settings, save_settings
+    from .pipeline.assessing import Assessment
+    from .pipeline.trust import assess, measure
     from .plugin.denoising import denoise_layer
     from .studies.compare import compare_models, compare_solvers
     from .studies.sweeps import sweep
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 __version__ = version("napari-fractional-tv")
 
 __all__ = [
+    "Assessment",
     "Choice",
     "Defects",
     "Fista",
@@ -35,6 +38,7 @@ __all__ = [
     "Settings",
     "SplitBregman",
     "add_noise",
+    "assess",
     "boundary_lifting",
     "compare_models",
     "compare_solvers",
@@ -43,6 +47,7 @@ __all__ = [
     "denoise_layer",
     "estimate_noise",
     "load_settings",
+    "measure",
     "psnr",
     "save_settings",
     "snr",
@@ -52,11 +57,14 @@ __all__ = [
 
 # These bring heavier libraries with them, so they load on first use.
 _LATER = {
+    "Assessment": ".pipeline.assessing",
+    "assess": ".pipeline.trust",
     "compare_models": ".studies.compare",
     "compare_solvers": ".studies.compare",
     "denoise_files": ".files.batch",
     "denoise_layer": ".plugin.denoising",
     "load_settings": ".files.settings_file",
+    "measure": ".pipeline.trust",
     "save_settings": ".files.settings_file",
     "sweep": ".studies.sweeps",
 }

@@ -1,11 +1,12 @@
 """The tiles of a model, and the input on which a part of its result depends."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from math import prod
 
 from ..restore.model import Model
 from ..support.regions import Region
-from ..tiling.grid import Tiling, tile, tile_evenly
+from ..tiling.grid import Tiling, tile, tile_axis, tile_evenly
 from .sheets import measured_maps, sheets
 
 #: The most frames that are denoised together, and half the overlap of two such windows.
@@ -18,6 +19,14 @@ HALOS_IN_WINDOW = 8
 CENTRAL_HALO_FACTOR = 1.3
 #: The overlaps suit tolerances down to this one. They grow with the root of a tighter one.
 USUAL_TOL, TIGHTEST_TOL = 0.05, 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class WideModel(Model):
+    """A model that solves nothing, and so can afford tiles of its own that are much larger."""
+
+    #: For each of the last axes, the side of a tile and half the overlap of two.
+    tiles: tuple[tuple[int, int], ...]
 
 
 def halo_of(model: Model, axis: int) -> float:
@@ -36,6 +45,9 @@ def halos(model: Model) -> list[float | None]:
 
 def grid_of(shape: tuple[int, ...], model: Model) -> list[Tiling]:
     """Return the tiles along each axis of a standard view."""
+    if isinstance(model, WideModel):
+        planes = [(1, 0)] * (len(shape) - len(model.tiles))
+        return [tile_axis(n, *own) for n, own in zip(shape, [*planes, *model.tiles], strict=True)]
     grid = tile(shape, halos(model))
     if model.across_frames:
         frame_pixels = prod(along.size for along in grid)
