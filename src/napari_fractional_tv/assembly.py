@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from math import inf, sqrt
 from typing import Any
 
+from .defects.memo import NO_MEMO, Memo
 from .defects.nodata import NoData
 from .defects.saturation import Clipping
 from .inputs.settings import Choice, Settings, solver_of
@@ -136,7 +137,7 @@ def _repairs(
     yield FillGaps()
     yield Outliers(choice.noise, choice.defects, put_back=keep_defects)
     if choice.periodic or settings.periodic == "remove":
-        yield PeriodicPattern(put_back=settings.periodic == "keep")
+        yield PeriodicPattern(put_back=settings.periodic == "keep", memo=memo)
 
 
 def _refinements(choice: Choice, settings: Settings, solve: AdaptiveVariation) -> Iterator[Stage]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..assembly import frame_model, guards_patterns, nodata_of
+from ..defects.memo import NO_MEMO, Memo
 from ..defects.periodic import has_fragile_pattern
 from ..defects.repairs import Repairs
 from ..defects.saturation import Clipping
@@ -38,6 +39,8 @@ class Findings:
     complete: bool = False
     fixed_pattern: Array | None = None
     clipping: Clipping | None = None
+    #: The periodic pattern of a single plane, which a run then need not measure again.
+    memo: Memo = NO_MEMO
     #: What the sample shows that a run will repair.
     repairs: Repairs = field(default_factory=Repairs)
 
@@ -80,6 +83,7 @@ def find(view: Any, sample: Sample, known: Findings, settings: Settings) -> Work
         complete=True,
         fixed_pattern=pattern,
         clipping=clipping,
+        memo=found.memo,
         repairs=replace(found.repairs, replaced=replaced),
         notes=(*fallback, *doubts, *saturation_notes(view, clipping, settings.nodata)),
         fixed_pattern_unmeasured=bool(found.defects.fixed_pattern) and pattern is None,

@@ -119,6 +119,8 @@ def _patterns_of(pixels: Array, place: Region, model: Model) -> dict[str, Array]
         batch.maps[OFFSETS] = offsets.fixed_pattern[place]
     (plane,) = repaired(batch, model)
     gaps = None if batch.gaps is None else batch.gaps[0]
-    only_steady = periodic is not None and not periodic.put_back
     defects = offsets.defects or Defects()
-    return take_patterns(plane, defects, periodic is not None, gaps, only_steady)
+    if periodic is None:
+        return take_patterns(plane, defects, False, gaps)
+    only_steady = not periodic.put_back
+    return take_patterns(plane, defects, True, gaps, only_steady, periodic.memo)

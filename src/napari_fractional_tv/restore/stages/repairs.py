@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...defects.kinds import Defects, has_lines
+from ...defects.memo import NO_MEMO, Memo
 from ...defects.nodata import NoData, faded, fill_gaps
 from ...defects.repairs import mend
 from ...noise.model import NoiseModel
@@ -103,6 +104,8 @@ class PeriodicPattern(Repair):
     """
 
     put_back: bool
+    #: What the survey has measured already, if its sample was the whole plane.
+    memo: Memo = NO_MEMO
 
     def before(self, batch: Batch) -> None:
         if PERIODIC_PATTERN not in batch.maps:
