@@ -4,7 +4,7 @@ This is the one place that reads a `Choice`, and that knows what each release st
 """
 
 from collections.abc import Iterator
-from math import inf, sqrt
+from math import ceil, inf, sqrt
 from typing import Any
 
 from .defects.memo import NO_MEMO, Memo
@@ -145,7 +145,7 @@ def _refinements(choice: Choice, settings: Settings, solve: AdaptiveVariation) -
     encoding = solve.encoding
     share, depth, width = choice.blend
     if choice.false_alarm_rate:
-        yield Significant(choice.noise, choice.false_alarm_rate)
+        yield Significant(choice.noise, choice.false_alarm_rate, _darkened_margins(solve))
     elif choice.blur or share or any(choice.refine):
         yield Excess(encoding, settings.strength)
     if choice.waves and settings.periodic == "keep":
@@ -156,6 +156,13 @@ def _refinements(choice: Choice, settings: Settings, solve: AdaptiveVariation) -
     yield Stabilise(encoding)
     if any(choice.refine):
         yield Wiener(choice.noise, solve.blur, choice.refine)
+
+
+def _darkened_margins(solve: AdaptiveVariation) -> tuple[int, ...]:
+    """Return how far a boundary of zeros reaches into the image, along Z, Y and X."""
+    if solve.boundary != "zero":
+        return (0, 0, 0)
+    return tuple(ceil(solve.halo(axis)) for axis in (-3, -2, -1))
 
 
 def _idle_model(shape: tuple[int, ...], choice: Choice, settings: Settings) -> Model:

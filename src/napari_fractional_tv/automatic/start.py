@@ -26,11 +26,15 @@ NARROWEST = 0.25
 #: Planes are coupled only if that lowers a Gaussian filter's error by this part. Errors under
 #: the second number are within the estimate's own, and count as that.
 WORTH_COUPLING, LEAST_RISK = 0.04, 0.02
+#: A stack is nearly empty if its planes are best smoothed over this many pixels. Its planes are
+#: then coupled in any case: its few spots weigh nothing in the error, but may need several planes
+#: to be proved.
+EMPTY_WIDTH = 4.0
 #: A weaker coupling is not worth its time, and a stronger one suits no microscope.
 COUPLING_RANGE = (0.2, 2.5)
 
 #: How many features the noise alone may pass for, in a million pixels.
-FALSE_ALARM_RATE = 2.0
+FALSE_ALARM_RATE = 1.0
 
 #: The pixels on which a candidate is tried, at the least: in planes, and in slabs.
 PIXELS, SLAB_PIXELS = 16_500, 90_000
@@ -129,7 +133,7 @@ def _smoothing(
     gaussian = _best_gaussian(risk, mixable, must_pay=True)
 
     mixed = [
-        bool(may and (width > 0 or coupling != "auto"))
+        bool(may and (width > 0 or coupling != "auto" or gaussian.width >= EMPTY_WIDTH))
         for coupling, may, width in zip(asked, mixable, gaussian[:2], strict=True)
     ]
     same_side = _crop_side(gaussian.width, mixed) == _crop_side(USUAL_WIDTH, mixed)

@@ -12,9 +12,9 @@ from .scales import Scale
 
 #: Most specimens are brighter than their ground, so dark features get only this part of the rate.
 DARK_SHARE = 0.2
-#: Where features of one family abound in a tile, noise may pass for this many more, for each one
+#: Where features of a like shape abound in a tile, noise may pass for this many more, for each one
 #: beyond the first that is found.
-FALSE_DISCOVERY_RATE = 0.15
+FALSE_DISCOVERY_RATE = 0.1
 #: The features that are found raise the rate, which finds more. It settles within so many rounds.
 ROUNDS = 4
 #: Among this many other features, doubtful ones get back halfway to the root of their probability.
@@ -35,9 +35,9 @@ def shares_of(matches: Matches, residual: Residual, scale: Scale, rate: float) -
     # The logarithm of how many matches of this family, as good as this one, noise gives in a tile.
     log_expected = np.log(pixels) + shapes.log_tests[matches.shape] - _surprise(score)
 
-    groups = (len(residual.lost), len(scale.depths), shapes.families, 2)
+    groups = (len(residual.lost), len(scale.depths), 2, shapes.families)
     family = shapes.family[matches.shape]
-    group = np.ravel_multi_index((matches.at.tile, matches.at.depth, family, is_bright), groups)
+    group = np.ravel_multi_index((matches.at.tile, matches.at.depth, is_bright, family), groups)
     allowed_in_tile = rate * pixels * scale.zoom**2 / 1e6
     allowed_in_family = allowed_in_tile / (shapes.families * len(scale.depths))
     allowed = allowed_in_family * np.where(is_bright, 1 - DARK_SHARE, DARK_SHARE)
@@ -48,7 +48,10 @@ def shares_of(matches: Matches, residual: Residual, scale: Scale, rate: float) -
         probability = expit(np.log(allowed + more_allowed) - log_expected)
         # At the root of its probability, a match brings back the power that is expected of it.
         root = np.sqrt(probability)
-        others = np.bincount(group, root)[group] - root
+        counts = np.bincount(group, root, prod(groups)).reshape(-1, shapes.families)
+        # A sum for each tile by itself: a matrix product would round as the batch's size has it.
+        alike = np.sum(counts[:, None, :] * shapes.likeness, axis=2)
+        others = np.maximum(alike.ravel()[group] - root, 0)
     crowding = others / (others + CROWD)
     return probability + crowding * (root - probability)
 
@@ -69,7 +72,7 @@ def _skewness(matches: Matches, residual: Residual, scale: Scale) -> Array:
     """Return the skewness that gives the noise under each match its tail, on that match's side."""
     tile, own = matches.at.tile, (matches.at.depth, matches.shape)
     measured = matches.sign * residual.skewness[tile]
-    of_photons = matches.sign * residual.gain / matches.deviation
+    of_photons = matches.sign * residual.photon[matches.at[1:]] / matches.deviation
     skewness = np.maximum(np.maximum(measured, of_photons), 0) * scale.cumulant_factors(3)[own]
     kurtosis = residual.kurtosis[tile] * scale.cumulant_factors(4)[own]
     # In the Cornish-Fisher expansion, a kurtosis of k moves a score z like a skewness of k z / 4.

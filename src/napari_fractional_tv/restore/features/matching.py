@@ -13,17 +13,16 @@ from ...support.regions import Array
 from .patches import Places, patches_at, values_around
 from .residual import Residual
 from .scales import Scale, screen
-from .shapes import SIDES
 
 #: What the result shows counts as evidence up to this many times what it has lost. So a feature
 #: that is all but whole stays as it is: fitting it again would only add noise.
-SHOWN_PER_LOST = 1.8
+SHOWN_PER_LOST = 2.1
 #: The same for ridges. Real filaments bend and vary in width, so a straight ridge fits them less
 #: well than a round spot fits a spot.
 SHOWN_PER_LOST_IF_RIDGE = 0.9
 #: A place is worth a try if the screening filter sees this many deviations in what was lost, and
 #: this many together with what is shown. Below these, no shape could be believed.
-MIN_SCREENED_LOST, MIN_SCREENED_SCORE = 1.3, 2.6
+MIN_SCREENED_LOST, MIN_SCREENED_SCORE = 1.25, 2.6
 #: Eight places around a pixel, at which its surroundings are first looked at. Those that are four
 #: rows apart lie opposite each other.
 COMPASS = np.array([[0, 5], [4, 4], [5, 0], [4, -4], [0, -5], [-4, -4], [-5, 0], [-4, 4]])
@@ -121,8 +120,8 @@ def _prominences(shown: Array, screened: Array, at: Places, sign: Array, scale: 
     heights = patches_at(shown, at, extend=True) - centre[:, None]
     amplitudes = sign * (shapes.flat_profiles @ heights.T)
 
-    sides = sign * (values_around(screened, at, shapes.surroundings.reshape(-1, 2)) - centre)
-    highest_side = sides.reshape(len(shapes.surroundings), SIDES, len(sign)).max(axis=1)
+    sides = sign * (values_around(screened, at, shapes.offsets) - centre)
+    highest_side = sides[shapes.surroundings].max(axis=1)
     return amplitudes - shapes.areas[:, None] * highest_side[shapes.surrounded_by]
 
 

@@ -4,13 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...noise.filters import single
+from ...noise.filters import single, smooth
 from ...noise.model import NoiseModel
 from ...support.regions import Array
 from .scales import Scale
 
 #: Darkness is taken to have the variance of this many photons.
 DARK_PHOTONS = 0.05
+#: The level of uneven noise is not taken to be below its mean over this width, in pixels.
+LEVEL_WIDTH = 12.0
 #: The tails of the noise are measured on every so many rows, up to this many deviations. Anything
 #: beyond that is a feature.
 TAIL_ROW_STEP, TAIL_CLIP = 3, 8
@@ -27,8 +29,8 @@ class Residual:
     #: The intensities of the result, and the deviation of the noise at those intensities.
     shown: Array
     deviation: Array
-    #: The intensity of one photon, or 0.
-    gain: float
+    #: The intensity of one photon at each pixel, or 0.
+    photon: Array
     unit: float
     #: Of each tile's noise: its skewness, and the kurtosis that this skewness does not explain.
     #: They tell what the noise model cannot: photons in an empty field, or an sCMOS's noisy pixels.
@@ -48,14 +50,17 @@ class Residual:
         else:
             variance = gain * np.maximum(shown, DARK_PHOTONS * gain) + (noise.sigma / unit) ** 2
         deviation = np.sqrt(variance, out=variance)
+        photon = np.broadcast_to(np.float32(gain), deviation.shape)
         if level is not None:
+            level = _cautious(level)
             deviation *= level
+            photon = photon * level**2
 
         lost = single((noisy - image) / unit)
         lost /= deviation
         if gaps is not None:
             lost[gaps] = 0
-        return cls(lost, shown, deviation, gain, unit, *_tails(lost))
+        return cls(lost, shown, deviation, photon, unit, *_tails(lost))
 
     def on(self, scale: Scale) -> "Residual":
         """Return the residual on the grid of a scale."""
@@ -64,6 +69,7 @@ class Residual:
             lost=scale.shrink(self.lost),
             shown=scale.shrink(self.shown),
             deviation=scale.pick(self.deviation),
+            photon=scale.pick(self.photon),
         )
 
     def less(self, found: Array) -> "Residual":
@@ -77,9 +83,15 @@ class Residual:
             lost=self.lost[tiles],
             shown=self.shown[tiles],
             deviation=self.deviation[tiles],
+            photon=self.photon[tiles],
             skewness=self.skewness[tiles],
             kurtosis=self.kurtosis[tiles],
         )
+
+
+def _cautious(level: Array) -> Array:
+    """A level that is measured on few photons is low wherever none came by chance."""
+    return np.maximum(level, np.sqrt(smooth(level * level, (LEVEL_WIDTH, LEVEL_WIDTH))))
 
 
 def _tails(lost: Array) -> tuple[Array, Array]:

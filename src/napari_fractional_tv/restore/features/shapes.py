@@ -14,18 +14,23 @@ from ...support.regions import Array
 RADIUS = 10
 SIDE = 2 * RADIUS + 1
 #: The deviations of round Gaussian spots, in pixels. A spot between two of them still gives 98% of
-#: its signal-to-noise ratio.
-SPOT_WIDTHS = (0.55, 0.8, 1.15, 1.6, 2.3, 3.2)
+#: its signal-to-noise ratio. The first is a single pixel, as a star or a point of a drawing is.
+SPOT_WIDTHS = (0.3, 0.55, 0.8, 1.15, 1.6, 2.3, 3.2)
 #: Ridges have a Gaussian profile of this deviation, and these half-lengths.
 RIDGE_WIDTH, RIDGE_HALF_LENGTHS = 1.2, (4.0, 8.5)
 #: From one direction of a ridge to the next, its ends move by about this many pixels.
 RIDGE_END_STEP = 1.7
 #: Each shape is also tried shifted by this part of its width, for a feature lies between pixels.
 SHIFT = 0.5
+#: A shift of fewer pixels than this changes next to nothing.
+MIN_SHIFT = 0.2
 #: The surroundings of a shape begin this many of its widths from its middle, plus these pixels.
 SURROUNDINGS_WIDTHS, SURROUNDINGS_PIXELS = 2.0, 2.0
-#: The number of places at which the surroundings are looked at.
-SIDES = 6
+#: The surroundings are looked at in this many places. With fewer, a filament could pass between
+#: two of them, and its noise would be taken for beads.
+SIDES = 12
+#: Under this power of their correlation, two neighbouring widths of a spot are about half alike.
+LIKENESS_POWER = 10
 
 
 class _Shape(NamedTuple):
@@ -49,9 +54,11 @@ class Shapes:
 
     #: Square patches with a sum of squares of 1.
     profiles: Array
-    #: Each shape's row in `surroundings`, which holds `SIDES` places as (Y, X) from the centre.
+    #: Each shape's row in `surroundings`, which holds `SIDES` rows of `offsets`. Those are places,
+    #: as (Y, X) from the centre. Shapes share many of both.
     surrounded_by: Array
     surroundings: Array
+    offsets: Array
     #: The index of each shape's family, and the logarithm of that family's tests in a pixel.
     family: Array
     log_tests: Array
@@ -66,6 +73,14 @@ class Shapes:
     def flat_profiles(self) -> Array:
         """The profiles as rows of a matrix."""
         return self.profiles.reshape(len(self.profiles), -1)
+
+    @cached_property
+    def likeness(self) -> Array:
+        """For each two families, how readily noise makes a feature of one match the other best."""
+        correlations = self.flat_profiles @ self.flat_profiles.T
+        firsts = np.flatnonzero(np.diff(self.family, prepend=-1))
+        closest = np.maximum.reduceat(np.maximum.reduceat(correlations, firsts), firsts, axis=1)
+        return np.minimum(closest, 1) ** LIKENESS_POWER
 
     @cached_property
     def areas(self) -> Array:
@@ -83,12 +98,14 @@ def shapes_from(narrowest: float) -> Shapes:
     profiles /= np.linalg.norm(profiles, axis=(1, 2), keepdims=True)
     profiles[profiles < np.finfo(np.float32).eps] = 0  # denormal numbers would slow the products
     places = np.rint([shape.sides for shape in shapes]).astype(int)
-    surroundings, surrounded_by = np.unique(places, axis=0, return_inverse=True)
+    offsets, sides = np.unique(places.reshape(-1, 2), axis=0, return_inverse=True)
+    surroundings, surrounded_by = np.unique(sides.reshape(-1, SIDES), axis=0, return_inverse=True)
     sizes = [len(family.shapes) for family in families]
     return Shapes(
         profiles=profiles.astype(np.float32),
         surrounded_by=surrounded_by.ravel(),
         surroundings=surroundings,
+        offsets=offsets,
         family=np.repeat(range(len(families)), sizes),
         log_tests=np.log([family.tests for family in families], dtype=np.float32).repeat(sizes),
         is_ridge=np.repeat([family.is_ridge for family in families], sizes),
@@ -141,7 +158,8 @@ def _grid() -> Array:
 
 
 def _shifts(width: float) -> tuple[float, ...]:
-    return -SHIFT * width, 0.0, SHIFT * width
+    shift = SHIFT * width
+    return (-shift, 0.0, shift) if shift >= MIN_SHIFT else (0.0,)
 
 
 def _distance_of_sides(width: float) -> float:

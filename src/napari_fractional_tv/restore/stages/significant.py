@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from ...noise.model import NoiseModel
 from ...support.regions import Array
 from ..batch import Batch
@@ -40,6 +42,9 @@ class Significant(Stage):
     noise: NoiseModel
     #: How many features the noise alone may pass for, in a million pixels.
     false_alarm_rate: float
+    #: For each of Z, Y and X, how many pixels at the image's own borders are left as they are.
+    #: Under a boundary of zeros, those are dark because the user has asked for that.
+    margins: tuple[int, ...] = (0, 0, 0)
 
     def after(self, batch: Batch) -> None:
         volume = batch.image.shape[-3:]
@@ -48,7 +53,8 @@ class Significant(Stage):
             return array.reshape(-1, *volume)
 
         level = None if batch.level is None else volumes(batch.level)
-        gaps = None if batch.gaps is None else volumes(batch.gaps)
+        ignored = self._ignored(batch)
+        gaps = None if ignored is None else volumes(ignored)
         residual = Residual.of(volumes(batch.noisy), volumes(batch.image), self.noise, level, gaps)
 
         rest = residual
@@ -59,3 +65,16 @@ class Significant(Stage):
 
         found = (residual.lost - rest.lost) * residual.deviation
         batch.image += residual.unit * found.reshape(batch.image.shape).astype(batch.image.dtype)
+
+    def _ignored(self, batch: Batch) -> Array | None:
+        """Return the pixels without data, and those within the `margins`."""
+        if not any(self.margins):
+            return batch.gaps
+        ignored = np.zeros(batch.image.shape, bool) if batch.gaps is None else batch.gaps.copy()
+        for axis, margin in enumerate(self.margins, -len(self.margins)):
+            lines = np.moveaxis(ignored, axis, 0)
+            for from_the_end, is_mirrored in zip(
+                (lines, lines[::-1]), batch.sides[axis], strict=True
+            ):
+                from_the_end[: 0 if is_mirrored else margin] = True
+        return ignored
