@@ -43,12 +43,16 @@ def automatic_model(
     fixed_pattern: Array | None = None,
     history: bool = False,
     clipping: Clipping | None = None,
+    memo: Memo = NO_MEMO,
 ) -> Model:
-    """Return the model that applies `choice` to a standard view of this shape."""
+    """Return the model that applies `choice` to a standard view of this shape.
+
+    No choice stores a fixed pattern, a clipping or a memo: they are measured on each image.
+    """
     if not is_noisy(choice.noise):
         return _idle_model(shape, choice, settings)
     frame = frame_model(shape, choice, settings, history)
-    outer_stages = tuple(_repairs(choice, settings, fixed_pattern, clipping or Clipping()))
+    outer_stages = tuple(_repairs(choice, settings, fixed_pattern, clipping or Clipping(), memo))
     if settings.keep_flux:
         outer_stages += (KeepFlux(frame.couplings),)
     if choice.across_frames and shape[-4] > 1:
@@ -124,7 +128,7 @@ def nodata_of(settings: Settings, padding: int) -> NoData | None:
 
 
 def _repairs(
-    choice: Choice, settings: Settings, fixed_pattern: Array | None, clipping: Clipping
+    choice: Choice, settings: Settings, fixed_pattern: Array | None, clipping: Clipping, memo: Memo
 ) -> Iterator[Stage]:
     """Yield the stages that repair, in their order on the way in."""
     keep_defects = settings.defects == "keep"

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 from skimage import data
+from skimage.io import imread
 
 import napari_fractional_tv as ftv
 from napari_fractional_tv.automatic import directions, search
@@ -58,6 +59,32 @@ def test_stored_choices_that_do_not_fit_say_so(picture, noisy):
     for sigma in (5, 60):
         notes = ftv.solve(ftv.add_noise(picture, sigma, seed=1), **settings).notes
         assert "stored choices do not fit" in notes[0]
+
+
+@pytest.mark.parametrize("other", ["white", "stronger", "weaker"])
+def test_one_stored_choice_draws_a_note_on_each_channel_with_other_noise(other, rng):
+    truth = 100 + 150 * cases.cells(192)
+    noises = {
+        "white": 6 * rng.normal(size=truth.shape),
+        "stronger": 10 * grain(rng, 0.6),
+        "weaker": 3.5 * grain(rng, 0.6),
+    }
+    choice = ftv.solve(truth + 6 * grain(rng, 0.6)).settings.choices[0]
+    image = np.stack([truth.T + 6.5 * grain(rng, 0.6), truth + noises[other]])
+    notes = ftv.solve(image, axes="CYX", choices=choice).notes
+    assert [note.channels for note in notes if note.code == "stored_misfit"] == [(1,)]
+
+
+def test_a_widefield_choice_draws_a_note_on_a_confocal_frame(shared):
+    def frame(name):
+        return imread(shared / "fmd" / "noisy" / f"{name}.png")
+
+    choices = ftv.solve(frame("WideField_BPAE_B_1")).settings.choices
+    assert ftv.solve(frame("WideField_BPAE_B_2"), choices=choices).notes == ()
+    for name in ("Confocal_BPAE_G_1", "Confocal_FISH_1"):
+        assert "stored_misfit" in [
+            note.code for note in ftv.solve(frame(name), choices=choices).notes
+        ]
 
 
 def test_a_note_names_its_channel(rng):

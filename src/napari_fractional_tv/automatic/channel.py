@@ -3,11 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
-from ..assembly import frame_model, guards_patterns, nodata_of
+from ..assembly import guards_patterns, nodata_of
 from ..defects.memo import NO_MEMO, Memo
-from ..defects.periodic import has_fragile_pattern
 from ..defects.repairs import Repairs
 from ..defects.saturation import Clipping
 from ..inputs.settings import Choice, Settings
@@ -16,14 +13,13 @@ from ..noise.model import NoiseModel, is_noisy
 from ..support.regions import Array
 from ..support.work import Work
 from ..tiling.threads import quietly
-from . import check
 from .doubts import doubts_about
 from .fixed_pattern import fixed_pattern_of, without_pattern
 from .frames import has_fresh_noise, trial
 from .sampling import Sample, take_sample
 from .saturation import saturation_notes
 from .search import choose
-from .start import WEIGHT, trial_risk
+from .stored import has_other_noise, has_pattern
 from .survey import Survey, noise_of, repaired, survey
 
 
@@ -152,30 +148,8 @@ def _with_check_of_choice(
         return known
     misfits = False
     if not choice.fallback:  # a cautious choice has its own note
-        misfits = yield from _misfits(found, choice, settings)
-    unguarded = not guards_patterns(choice) and quietly(_has_pattern, found.sample)
+        misfits = yield from has_other_noise(found, choice, settings)
+    unguarded = not guards_patterns(choice) and quietly(has_pattern, found.sample)
     return replace(
         known, choice_misfits=misfits, repairs_harm=found.harmful, pattern_unguarded=unguarded
     )
-
-
-def _has_pattern(sample: Sample) -> bool:
-    first_plane = np.nan_to_num(sample.planes()[0])
-    return has_fragile_pattern(first_plane, 0.0)
-
-
-def _misfits(found: Survey, choice: Choice, settings: Settings) -> Work[bool]:
-    """Tell whether the noise of this image is far from that of a stored choice."""
-    # The check is of the noise model, so it uses a moderate setting whatever the choice's is.
-    moderate = Choice(
-        noise=choice.noise,
-        weight=WEIGHT,
-        alpha=choice.alpha,
-        correction=choice.correction,
-        blur=0.0,
-    )
-    model = frame_model(found.sample.volumes.shape[1:], moderate, Settings())
-    risk = quietly(trial_risk, found, [False, False], 1.0, 0)
-    solved = yield from risk.solve(model, settings.workers)
-    verdict = yield from risk.verdict(model, solved, settings.workers)
-    return check.failure(verdict) is not None

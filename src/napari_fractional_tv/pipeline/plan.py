@@ -172,7 +172,7 @@ def _model(shape: tuple[int, ...], found: Findings, settings: Settings, history:
     if found.choice is None:
         return plain_model(shape, found.roughness or 0.0, settings, history)
     return automatic_model(
-        shape, found.choice, settings, found.fixed_pattern, history, found.clipping
+        shape, found.choice, settings, found.fixed_pattern, history, found.clipping, found.memo
     )
 
 
