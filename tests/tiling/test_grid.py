@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import napari_fractional_tv as ftv
 from napari_fractional_tv.execution import region
+from napari_fractional_tv.restore.features import evidence
 from napari_fractional_tv.tiling import grid
 
 
@@ -33,6 +34,7 @@ def test_windows_cover_the_axis_with_their_halo(n, halo):
 )
 def test_tiled_equals_whole(settings, picture, rms, monkeypatch):
     image = ftv.add_noise(np.hstack([picture, picture[:, ::-1], picture]), 20, seed=0)
+    monkeypatch.setattr(evidence, "FALSE_DISCOVERY_RATE", 0)  # each tile counts its own features
     tiled = ftv.solve(image, **settings)
     if choices := tiled.settings.choices:  # waves are looked for tile by tile
         tiled = ftv.solve(image, choices=replace(choices[0], waves=False))

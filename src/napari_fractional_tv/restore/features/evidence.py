@@ -42,13 +42,14 @@ def shares_of(matches: Matches, residual: Residual, scale: Scale, rate: float) -
     allowed_in_family = allowed_in_tile / (shapes.families * len(scale.depths))
     allowed = allowed_in_family * np.where(is_bright, 1 - DARK_SHARE, DARK_SHARE)
 
+    can_vouch = ~scale.is_slice(matches.at.depth)
     others = np.zeros_like(allowed)
     for _ in range(ROUNDS):
         more_allowed = FALSE_DISCOVERY_RATE * np.maximum(others - 1, 0)
         probability = expit(np.log(allowed + more_allowed) - log_expected)
         # At the root of its probability, a match brings back the power that is expected of it.
         root = np.sqrt(probability)
-        counts = np.bincount(group, root, prod(groups)).reshape(-1, shapes.families)
+        counts = np.bincount(group, root * can_vouch, prod(groups)).reshape(-1, shapes.families)
         # A sum for each tile by itself: a matrix product would round as the batch's size has it.
         alike = np.sum(counts[:, None, :] * shapes.likeness, axis=2)
         others = np.maximum(alike.ravel()[group] - root, 0)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ...support.regions import Array
-from .patches import Places, patches_at, values_around
+from .patches import Places, patches_at, projections, values_around
 from .residual import Residual
 from .scales import Scale, screen
 
@@ -61,8 +61,7 @@ def best_matches(residual: Residual, scale: Scale) -> Matches:
     sign = np.sign(screened_lost[at])
 
     # Each array below has a row for each shape, and a column for each place.
-    profiles = scale.shapes.flat_profiles
-    amplitudes = profiles @ patches_at(lost, at).T
+    amplitudes = projections(scale.shapes.flat_profiles, patches_at(lost, at), at)
     noise = scale.deviations.T[:, at.depth] * _spread(screened_lost)[at.depth, at.tile]
     lost_scores = np.maximum(sign * amplitudes / noise, 0)
 
@@ -74,7 +73,8 @@ def best_matches(residual: Residual, scale: Scale) -> Matches:
     deviation = np.median(values_around(residual.deviation[None], in_plane, COMPASS), axis=0)
     scores = (lost_scores + shown_scores) * (own_deviation / deviation)
     most_shown = np.where(scale.shapes.is_ridge, SHOWN_PER_LOST_IF_RIDGE, SHOWN_PER_LOST)
-    most = (1 + most_shown[:, None].astype(np.float32)) * lost_scores
+    most_shown = most_shown[:, None].astype(np.float32) * ~scale.is_slice(at.depth)
+    most = (1 + most_shown) * lost_scores
     scores = np.minimum(np.maximum(scores, lost_scores), most)
 
     log_likelihoods = scores * scores / 2 - scale.shapes.log_tests[:, None]
@@ -118,7 +118,7 @@ def _prominences(shown: Array, screened: Array, at: Places, sign: Array, scale: 
     shapes = scale.shapes
     centre = screened[at]  # heights count from here, which spares the digits
     heights = patches_at(shown, at, extend=True) - centre[:, None]
-    amplitudes = sign * (shapes.flat_profiles @ heights.T)
+    amplitudes = sign * projections(shapes.flat_profiles, heights, at)
 
     sides = sign * (values_around(screened, at, shapes.offsets) - centre)
     highest_side = sides[shapes.surroundings].max(axis=1)

@@ -1,5 +1,6 @@
 """Small squares around many places of an array ``(depth, tile, Z, Y, X)``, all at once."""
 
+from itertools import pairwise
 from math import prod
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from .shapes import RADIUS, SIDE
 
 
 class Places(NamedTuple):
-    """An index into such an array."""
+    """An index into such an array, in the order of the tiles."""
 
     depth: Array
     tile: Array
@@ -34,6 +35,18 @@ def patches_at(array: Array, at: Places, extend: bool = False) -> Array:
             view[..., -RADIUS:, :] = view[..., -RADIUS - 1, None, :]
     windows = sliding_window_view(padded, (SIDE, SIDE), axis=(-2, -1))
     return windows[at].reshape(-1, SIDE * SIDE)
+
+
+def projections(profiles: Array, patches: Array, at: Places) -> Array:
+    """Return the inner products of flat profiles and patches, as (profile, place).
+
+    Each tile has a product of its own, for BLAS rounds a column by its place in the matrix.
+    """
+    products = np.empty((len(patches), len(profiles)), patches.dtype)
+    firsts = np.flatnonzero(np.diff(at.tile, prepend=-1)).tolist()
+    for start, stop in pairwise([*firsts, len(patches)]):
+        np.matmul(patches[start:stop], profiles.T, out=products[start:stop])
+    return np.ascontiguousarray(products.T)
 
 
 def sum_of_patches(shape: tuple[int, ...], at: Places, patches: Array) -> Array:

@@ -36,6 +36,14 @@ class Scale:
         """The shapes in the plane."""
         return shapes_from(0.0 if self.zoom == 1 else NARROWEST_IF_COARSE)
 
+    def is_slice(self, depth: Array) -> Array:
+        """Tell which of these indices into `depths` stand for one plane of a stack.
+
+        What the result shows on one plane is mostly a slice of something deeper. So a match there
+        must prove itself by what was lost alone, and vouches for no other.
+        """
+        return (depth == 0) & (len(self.depths) > 1)
+
     def shrink(self, tiles: Array) -> Array:
         """Return tiles on this scale's grid. White noise keeps its variance."""
         for axis, matrix in self._resampling:
