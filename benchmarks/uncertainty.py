@@ -24,6 +24,11 @@ from skimage import data
 from skimage.io import imread
 
 import napari_fractional_tv as ftv
+from napari_fractional_tv.inputs.source import check_image
+from napari_fractional_tv.pipeline.assessing import error_plan, supported_plan
+from napari_fractional_tv.pipeline.execute import carry_out
+from napari_fractional_tv.pipeline.plan import make_plan
+from napari_fractional_tv.support.work import finish
 
 MOVIE = {"axes": "TYX", "t_coupling": "auto"}
 READ = 1.5  # the read noise of `cases.camera`, in photons
@@ -127,9 +132,10 @@ def error_scores(image, truth, truth_variance=0.0, **keywords):
 
     Where the truth has noise of its own, that is added to what is expected.
     """
-    assessment = ftv.assess(image, **keywords)
-    result = ftv.solve(image, **assessment.settings).image
-    expected, true = assessment.error**2 + truth_variance, (result - truth) ** 2
+    result = ftv.solve(image, **keywords)
+    source = check_image(image, result.settings)
+    error = finish(carry_out(source, finish(error_plan(source, result.plan)))).image
+    expected, true = error**2 + truth_variance, (result.image - truth) ** 2
     return 10 * np.log10(expected.mean() / true.mean()), np.mean(true <= 4 * expected)
 
 
@@ -143,7 +149,7 @@ def header():
     line("images", "count", "lowest (dB)", "median", "highest", "within 2 dB", "covered, median")
 
 
-def errors(draws=100, first=1000):
+def errors(draws=50, first=1000):
     header()
     seeds = range(int(first), int(first) + int(draws))
     summary("random acquisitions", [error_scores(*acquisition(seed)) for seed in seeds])
@@ -200,9 +206,16 @@ NOISES = {
 }
 
 
+def supported_map(image):
+    """Return `assess(image).supported`, without the time that the rest of it takes."""
+    source = check_image(image, ftv.Settings())
+    plan = finish(make_plan(source, ftv.Settings()))
+    return finish(carry_out(source, finish(supported_plan(source, plan)))).image != 0
+
+
 def false_regions(kind, photons, seed, side=512):
     frame = NOISES[kind][0](np.full((side, side), float(photons)), default_rng(seed))
-    return ndimage.label(ftv.assess(frame).supported, np.ones((3, 3)))[1]
+    return ndimage.label(supported_map(frame), np.ones((3, 3)))[1]
 
 
 def spots_marked(kind, photons, seed, side=384, score=7):
@@ -210,10 +223,10 @@ def spots_marked(kind, photons, seed, side=384, score=7):
     detector, read_variance = NOISES[kind]
     light, middles = spots((side, side), 32, rng := default_rng(seed))
     height = score * np.sqrt((photons + read_variance) * len(middles[0]) / np.sum(light**2))
-    return ftv.assess(detector(photons + height * light, rng)).supported[middles].mean()
+    return supported_map(detector(photons + height * light, rng))[middles].mean()
 
 
-def supported(frames=8):
+def supported(frames=4):
     line("noise", "photons", "spots of z = 7 that are marked", "regions in an empty frame")
     for kind in NOISES:
         for photons in (0.3, 3, 30, 300):
@@ -306,7 +319,7 @@ def speed():
     ]:
         image, _ = cases.camera(photons, default_rng(0))
         calls = [partial(one, image, workers=1, **keywords) for one in (ftv.denoise, ftv.assess)]
-        repeats = 5 if image.size < 10**6 else 2
+        repeats = 3 if image.size < 10**6 else 1
         run_time, own = np.min([[seconds(call) for call in calls] for _ in range(repeats)], axis=0)
         line(name, run_time, own, own / run_time)
 

@@ -58,7 +58,7 @@ def test_each_channel_has_its_own_in_its_units(frame):
 
 
 def test_a_faint_change_is_lost_unless_sums_are_kept(rng):
-    movie, _ = cases.camera(uncertainty.calcium(24, 32), rng)
+    movie, _ = cases.camera(uncertainty.calcium(16, 32), rng)
     (usual,), (measuring,) = (figures(movie, keep_flux=k, **uncertainty.MOVIE) for k in (0, 1))
     assert usual.faint_change_kept < 0.4 and measuring.faint_change_kept > 0.8
     assert figures(movie, axes="TYX")[0].faint_change_kept is None

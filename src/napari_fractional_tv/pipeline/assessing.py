@@ -49,7 +49,8 @@ class Assessment:
         The height above its background, in the image's units, at which a small spot keeps half of
         itself, on average over the image. The spot is a Gaussian with a deviation of 1.3 pixels,
         and of 1.5 planes where those are denoised together. In a movie it lasts for one frame.
-        The limit is 0 if even the faintest spot keeps more than half.
+        Spots have a little company: a lone one keeps less, and one in a crowd more. Where every
+        spot keeps over half, the limit is the height at which it sinks into the raw noise.
     faint_change_kept
         The share that comes through of a change which is too faint for one frame. None unless
         neighbouring frames are used.

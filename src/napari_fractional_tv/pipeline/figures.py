@@ -46,7 +46,7 @@ class Figures:
     #: The RMS of the noise, over the RMS of what it leaves in the result.
     noise_reduction: float = 1.0
     #: The height above its background, in the image's units, at which a small spot keeps half of
-    #: itself. It is 0 if every spot keeps more, infinite if none does, and None if not measured.
+    #: itself. It is infinite if no spot does, and None if it was not measured.
     detection_limit: float | None = 0.0
     #: With neighbouring frames: the share that comes through of a change too faint for one frame.
     faint_change_kept: float | None = None

@@ -14,8 +14,8 @@ BLOCK, STEP = 16, 2
 #: The background is the median of this many blocks each way. An object that covers less than half
 #: of them, such as a cell of 160 pixels across, does not change it.
 WINDOW = 13
-#: A dark place is a pit in the floor beneath bright objects if it is narrower than so many blocks.
-FLOOR_WINDOW = 7
+#: Among crowded bright objects, at least this percentage of the blocks still shows the ground.
+FLOOR_PERCENT = 12
 #: Shading is fitted beforehand, because a median cannot follow a slope at the border. It may be
 #: tilted along an axis with the first number of blocks, and curved with the second.
 TILTED_FROM, CURVED_FROM = 4, 12
@@ -42,32 +42,32 @@ def background_of(planes: Array) -> Background:
     A specimen biases any estimate, and plain background must not pass for a feature because of
     that. So there are several, and a feature must stand out from them all.
     """
-    height, width = planes.shape[-2:]
-    down, across = map(_interpolation, (height, width))
+    shape = planes.shape
+    planes = planes.reshape(-1, *shape[-2:])
     blocks = _block_medians(planes)
     shading = _shading(blocks)
-    level = ndimage.gaussian_filter(_median(blocks - shading), 1, axes=_IN_PLANE) + shading
-    estimates = [level, _median(blocks)]
+    level = ndimage.gaussian_filter(_percentile(blocks - shading, 50), 1, axes=_IN_PLANE) + shading
+    estimates = [level, _percentile(blocks, 50)]
 
     # Bright objects raise a median, and dark ones lower it. Most specimens have just one kind.
     is_bright = planes.mean(axis=_IN_PLANE) >= level.mean(axis=_IN_PLANE)
     sign = np.where(is_bright, 1, -1)[:, None, None]
-    estimates += [sign * _floor(sign * (blocks - base)) + base for base in (0, shading)]
+    for base in (0, shading):
+        estimates.append(base + sign * _percentile(sign * (blocks - base), FLOOR_PERCENT))
 
     # Beside a step, a pixel between two blocks may have the level of either.
     low = ndimage.minimum_filter(np.min(estimates, axis=0), 3, axes=_IN_PLANE)
     high = ndimage.maximum_filter(np.max(estimates, axis=0), 3, axes=_IN_PLANE)
-    return Background(*(down @ one.astype(np.float32) @ across.T for one in (level, low, high)))
+    down, across = map(_interpolation, shape[-2:])
+    surfaces = (down @ one.astype(np.float32) @ across.T for one in (level, low, high))
+    return Background(*(surface.reshape(shape) for surface in surfaces))
 
 
-def _median(blocks: Array) -> Array:
-    return ndimage.median_filter(blocks, WINDOW, axes=_IN_PLANE)
-
-
-def _floor(blocks: Array) -> Array:
-    """Return the level beneath all bright objects, however many there are, without the pits."""
-    opened = ndimage.grey_opening(blocks, (1, WINDOW, WINDOW))
-    return ndimage.grey_closing(opened, (1, FLOOR_WINDOW, FLOOR_WINDOW))
+def _percentile(blocks: Array, percent: float) -> Array:
+    """Return a percentile of the blocks around each. Every other block is enough for that."""
+    footprint = np.zeros((1, WINDOW, WINDOW), bool)
+    footprint[:, ::2, ::2] = True
+    return ndimage.percentile_filter(blocks, percent, footprint=footprint)
 
 
 def _block_pixels(n: int) -> Array:
@@ -95,8 +95,8 @@ def _shading(blocks: Array) -> Array:
     for _ in range(ROUNDS):
         weights = 1 / np.maximum(np.abs(values - fitted), CLOSE_ENOUGH)
         weighted = terms * weights[:, None]
-        coefficients = np.linalg.pinv(weighted @ terms.T) @ (weighted @ values[..., None])
-        fitted = coefficients[..., 0] @ terms
+        coefficients = np.linalg.solve(weighted @ terms.T, weighted @ values[..., None])
+        fitted = np.sum(coefficients * terms, axis=1)
     return fitted.reshape(blocks.shape)
 
 

@@ -1,8 +1,8 @@
 """How far each place of a volume stands out at one size, in deviations of the noise."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
-from math import ceil, pi, sqrt
+from math import pi, sqrt
 
 import numpy as np
 from scipy.special import lambertw
@@ -10,6 +10,7 @@ from scipy.special import lambertw
 from ..noise.filters import cosines, gaussian_response, smooth
 from ..noise.model import NoiseModel, noise_power
 from ..support.regions import Array
+from .grids import binned
 
 #: The surroundings are this many times as wide as the centre. Comparing with them, and not with a
 #: known background, then costs a spot only 3% of its signal-to-noise ratio.
@@ -20,7 +21,7 @@ SPECTRUM_GRID = (16, 128, 128)
 
 @dataclass(frozen=True)
 class Size:
-    """A Gaussian centre, which is looked at on a grid that is `zoom` times as coarse."""
+    """A Gaussian centre, looked at on a grid that is `zoom` times as coarse: a power of 2."""
 
     #: Its deviation in pixels, and in planes.
     width: float
@@ -40,27 +41,13 @@ class Size:
         allowed = (self.false_bright if sign > 0 else self.false_dark) * 1e-6
         return sqrt(-lambertw(-((allowed / c) ** 2), -1).real)
 
-    def shrink(self, volumes: Array) -> Array:
+    def centres(self, volumes: Array) -> Array:
         """Return volumes ``(N, Z, Y, X)`` under the centre, on this size's grid."""
-        if self.zoom == 1:
-            return smooth(volumes, (self.depth, self.width, self.width))
-        down, across = (_resampling(n, self.zoom, self.width) for n in volumes.shape[-2:])
-        return smooth(down @ volumes @ across.T, (self.depth, 0, 0))
-
-    def resample(self, volumes: Array) -> Array:
-        """Return volumes that are smooth already on this size's grid."""
-        return replace(self, width=0.0, depth=0.0).shrink(volumes)
-
-    def enlarge(self, coarse: Array, shape: tuple[int, ...]) -> Array:
-        """Return smooth values of this size's grid at every pixel."""
-        if self.zoom == 1:
-            return coarse
-        down, across = (_resampling(n, self.zoom, 0.0) for n in shape[-2:])
-        scale = np.float32(shape[-2] * shape[-1] / (len(down) * len(across)))
-        return down.T @ (scale * coarse) @ across
+        width = self.width / self.zoom
+        return smooth(binned(volumes, self.zoom), (self.depth, width, width))
 
     def surroundings(self, centres: Array) -> Array:
-        """Return the mean around each of the `centres`, which `shrink` has made."""
+        """Return the mean around each of the `centres`."""
         width = self.width / self.zoom * sqrt(SURROUNDINGS**2 - 1)
         return smooth(centres, (width, width))
 
@@ -86,21 +73,15 @@ class Size:
         return factor
 
 
-@lru_cache(maxsize=64)
-def _resampling(n: int, zoom: int, width: float) -> Array:
-    """Return the matrix that blurs a line and samples it `zoom` times as coarsely."""
-    coarse = ceil(n / zoom)
-    response = gaussian_response(n, width)[:coarse, None]
-    matrix = sqrt(coarse / n) * cosines(coarse).T @ (response * cosines(n)[:coarse])
-    return matrix.astype(np.float32)
-
-
-@lru_cache(maxsize=64)
 def _mirror_factor(n: int, width: float) -> Array:
+    """A Gaussian at a distance d from a mirror overlaps with its image by exp(-(d / width)^2)."""
     if not width:
         return np.ones(n, np.float32)
-    variances = gaussian_response(n, width) ** 2 @ cosines(n) ** 2
-    return np.sqrt(np.maximum(variances * 2 * sqrt(pi) * width, 1)).astype(np.float32)
+    if n < SURROUNDINGS * width:  # then the images of images count too
+        variances = gaussian_response(n, width) ** 2 @ cosines(n) ** 2
+        return np.sqrt(variances * 2 * sqrt(pi) * width).astype(np.float32)
+    overlap = np.exp(-(((np.arange(n) + 0.5) / width) ** 2))
+    return np.sqrt(1 + overlap + overlap[::-1]).astype(np.float32)
 
 
 @lru_cache(maxsize=64)

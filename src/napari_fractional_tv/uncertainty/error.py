@@ -22,10 +22,12 @@ from .response import Response, noise_left, probe_response
 #: The name of the map.
 ERROR = "error"
 
-#: The widths of two means: in frames and in planes, where those are denoised together, and in
+#: The widths of three means: in frames and in planes, where those are denoised together, and in
 #: pixels. One probe is so noisy that it takes the wide mean to tell how large the error is. The
-#: near one tells where it lies.
-WIDE, NEAR = (4.0, 2.0, 9.0), (1.0, 1.0, 2.5)
+#: others tell where it lies.
+WIDE, MIDDLE, NEAR = (4.0, 2.0, 12.0), (2.0, 1.5, 5.0), (1.0, 1.0, 2.0)
+#: A mean is taken over the pixels with data, and no more than this share counts as lacking them.
+MAX_GAP_SHARE = 0.9
 #: What was removed is judged under a blur of this width. It passes a twelfth of white noise, and
 #: about two thirds of the power of what a specimen loses. The second number makes up for the rest.
 BAND_WIDTH, BAND_FACTOR = 1.0, 1.5
@@ -36,13 +38,15 @@ MIN_SHARE = 0.5
 #: The slowest waves of stripes look like the specimen, and stay. They hold about this share of the
 #: power of those that are taken out.
 OFFSETS_LEFT = 0.02
-#: Keeps a division finite where there are no data, or nothing was removed.
+#: The tiles overlap by this part of what those of the result do, to save time.
+HALO_SHARE = 0.7
+#: Keeps a division finite where there are no data.
 TINY = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class ErrorModel(Model):
-    """A model that also makes the map `ERROR`, on the same tiles. It takes twice as long."""
+    """A model that also makes the map `ERROR`. It takes nearly twice as long."""
 
     noise: NoiseModel
 
@@ -50,6 +54,10 @@ class ErrorModel(Model):
     def idle(self) -> bool:
         """An image that is left as it is still has its noise for an error."""
         return False
+
+    def halo(self, axis: int) -> float:
+        """The error is a mean over many pixels, so its tiles need not agree as closely."""
+        return HALO_SHARE * super().halo(axis)
 
     def denoise(self, batch: Batch, run: Runner = in_turn) -> Work[Batch]:
         """Denoise a batch, and add the RMS error that is expected at each pixel."""
@@ -68,14 +76,14 @@ class ErrorModel(Model):
 
     def _squared_error(self, response: Response) -> Array:
         squares = np.square(response.change)
-        covariance = self._mean(response.probe * response.change, WIDE)
-        variance, local = self._mean(squares, WIDE), self._mean(squares, NEAR)
-        has_data = (response.deviation > 0).astype(np.float32)
-        if not has_data.all():
-            wide_share, near_share = (self._mean(has_data, own) + TINY for own in (WIDE, NEAR))
-            covariance, variance = covariance / wide_share, variance / wide_share
-            local /= near_share
-        from_noise = noise_left(covariance, variance, local, self.across_frames)
+        ratio = self._mean(response.probe * response.change, WIDE)
+        ratio /= self._mean(squares, WIDE) + TINY
+        near, middle = self._mean(squares, NEAR), self._mean(squares, MIDDLE)
+        gaps = (response.deviation == 0).astype(np.float32)
+        if gaps.any():
+            near /= 1 - np.minimum(self._mean(gaps, NEAR), MAX_GAP_SHARE)
+            middle /= 1 - np.minimum(self._mean(gaps, MIDDLE), MAX_GAP_SHARE)
+        from_noise = noise_left(ratio * middle, middle, near, self.across_frames)
         return np.maximum(from_noise + self._excess(response), MIN_SHARE * from_noise)
 
     def _excess(self, response: Response) -> Array:

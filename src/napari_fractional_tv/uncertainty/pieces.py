@@ -23,8 +23,8 @@ from ..support.regions import Array, Region
 from ..support.work import Work
 from ..tiling.threads import quietly
 
-#: The side of a crop in the plane, and the most planes along a coupled axis. That is room for one
-#: small spot and for the smoothing around it.
+#: The side of a crop in the plane, and the most planes along a coupled axis. That is room
+#: enough for the smoothing.
 SIDE, DEPTH = 32, 12
 #: A movie is sampled at so many places of this side, in at most so many planes.
 MOVIE_PLACES, MOVIE_SIDE, MOVIE_DEPTH = 4, 64, 4

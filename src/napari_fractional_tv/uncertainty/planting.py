@@ -1,7 +1,9 @@
 """What a result loses of weak signals, measured by planting some in crops of the image."""
 
 from dataclasses import dataclass
-from math import exp, inf, log
+from functools import reduce
+from itertools import product
+from math import ceil, exp, inf, log, prod
 
 import numpy as np
 from scipy.signal import lfilter
@@ -19,22 +21,25 @@ from .pieces import Pieces
 #: That is about what a microscope makes of a point, if it is sampled as it should be.
 SPOT_WIDTH, SPOT_DEPTH = 1.3, 1.5
 #: So many spots are planted, if they fit in so many pixels. Each is kept or lost by chance, so
-#: their mean is known to about 0.05.
-SPOTS, MAX_PIXELS = 48, 150_000
-#: In a movie, a crop has at most so many frames, and gets a spot in every so many of them.
-FRAMES, FRAMES_APART = 48, 2
-#: A spot lies at least this many pixels from the sides of its crop.
-MARGIN = 8
+#: their mean is known to about 0.06.
+SPOTS, MAX_PIXELS = 40, 160_000
+#: In a movie, a crop has at most so many frames, and gets spots in every so many of them.
+FRAMES, FRAMES_APART = 24, 2
+#: A spot is kept more readily where it has company. So a crop has a few, as a tile of a sparse
+#: specimen does. They lie on a circle with this part of the side for its diameter.
+COMPANY, CIRCLE = 4, 0.65
+#: The side of a crop is that of a tile, and less where it has several planes or frames.
+SIDE, DEEP_SIDE = 80, 40
 #: The photon noise of a brighter spot is too small to matter.
 MAX_PHOTONS = 1e9
 
 #: Heights are searched as z-scores, which are what a matched filter sees in the raw image. The
 #: search starts at the first, and gives up beyond the other two.
-FIRST_SCORE, MIN_SCORE, MAX_SCORE = 4.5, 0.5, 1e4
+FIRST_SCORE, MIN_SCORE, MAX_SCORE = 4.4, 1.0, 1e4
 #: Near a half, the share that is kept rises by about this much as the height grows e times.
 USUAL_SLOPE = 0.8
 #: The search ends this near to a half, or after so many runs.
-NEAR_ENOUGH, MAX_RUNS = 0.07, 8
+NEAR_ENOUGH, MAX_RUNS = 0.04, 8
 
 #: A faint change has the size of a small cell, and in its first frame this z-score.
 CELL_WIDTH, FAINT_SCORE = 3.0, 2.0
@@ -76,10 +81,11 @@ class Bed:
 
 def bed_of(pieces: Pieces, workers: int | None) -> Work[Bed | None]:
     """Return crops from all over the channel, or None if it has no data."""
-    length, *volume = pieces.crop_shape
-    shape = (min(length, FRAMES), *volume)
-    spots_in_crop = len(_times(shape[0], pieces.model.across_frames))
-    count = min(-(-SPOTS // spots_in_crop), max(1, MAX_PIXELS // int(np.prod(shape))))
+    length, depth, _, _ = pieces.crop_shape
+    side = SIDE if length * depth == 1 else DEEP_SIDE
+    shape = (min(length, FRAMES), depth, *(min(n, side) for n in pieces.volumes.shape[-2:]))
+    spots_in_crop = COMPANY * len(_times(shape[0], pieces.model.across_frames))
+    count = min(ceil(SPOTS / spots_in_crop), max(1, MAX_PIXELS // prod(shape)))
     crops = pieces.evenly(count, shape)
     if not np.isfinite(crops).any():
         return None
@@ -89,7 +95,8 @@ def bed_of(pieces: Pieces, workers: int | None) -> Work[Bed | None]:
 def detection_limit(bed: Bed) -> Work[float]:
     """Return the height above its background at which a small spot keeps half of itself.
 
-    It is 0 if even the faintest spot keeps more, and infinite if none keeps as much.
+    Light smoothing keeps more of any spot. The limit is then where a spot sinks into the noise of
+    the raw image. It is infinite if no spot keeps as much.
     """
     spots, one_spot = _spots(bed)
     unit_height = bed.height_of(one_spot, 1.0)
@@ -98,7 +105,7 @@ def detection_limit(bed: Bed) -> Work[float]:
     for _ in range(MAX_RUNS):
         kept = yield from bed.share_kept(exp(log_score) * unit_height * spots, True)
         if kept > 0.5 and log_score <= log(MIN_SCORE):
-            return 0.0
+            return MIN_SCORE * unit_height
         if kept < 0.5 and log_score >= log(MAX_SCORE):
             return inf
         tried.append((log_score, kept))
@@ -129,38 +136,39 @@ def _next_log_score(tried: list[tuple[float, float]]) -> float:
         (low, low_kept), (high, high_kept) = max(too_low), min(too_high)
         return low + (high - low) * (0.5 - low_kept) / (high_kept - low_kept)
     last, kept = tried[-1]
-    boldness = 2 ** (len(tried) - 1)  # each miss on the same side shows a flatter curve
-    step = boldness * (0.5 - kept) / USUAL_SLOPE
+    slope = USUAL_SLOPE
+    if len(tried) > 1:
+        before, kept_before = tried[-2]
+        slope = max((kept - kept_before) / (last - before), USUAL_SLOPE / 2 ** len(tried))
+    step = (0.5 - kept) / slope
     return min(max(last + step, log(MIN_SCORE)), log(MAX_SCORE))
 
 
 def _spots(bed: Bed) -> tuple[Array, Array]:
-    """Return spots with a peak of 1 for all crops, and one of them by itself.
-
-    They lie far apart, for a crowd of features lowers the threshold at which each is kept.
-    """
-    count, length, *volume = bed.crops.shape
-    widths = (SPOT_DEPTH, SPOT_WIDTH, SPOT_WIDTH)
-    middle = (np.array(volume) - 1) / 2
-    room = np.maximum(middle - MARGIN, 0)
-    middle[0], room[0] = volume[0] // 2, 0
+    """Return spots with a peak of 1 for all crops, and one of them by itself."""
+    count, length, depth, height, width = bed.crops.shape
+    volume, widths = [depth, height, width], (SPOT_DEPTH, SPOT_WIDTH, SPOT_WIDTH)
+    middle = np.array([depth // 2, (height - 1) / 2, (width - 1) / 2])
+    radii = CIRCLE * middle * [0, 1, 1]
 
     rng = np.random.default_rng(0)
     spots = np.zeros(bed.crops.shape)
-    for k in range(count):
-        for t in _times(length, bed.pieces.model.across_frames):
-            spots[k, t] = _gaussian(volume, middle + rng.uniform(-room, room), widths)
+    for k, t in product(range(count), _times(length, bed.pieces.model.across_frames)):
+        for angle in 2 * np.pi * (rng.random() + np.arange(COMPANY) / COMPANY):
+            centre = middle + radii * [0, np.sin(angle), np.cos(angle)]
+            np.maximum(spots[k, t], _gaussian(volume, centre, widths), out=spots[k, t])
     return spots, _gaussian(volume, middle, widths)
 
 
 def _times(length: int, across_frames: bool) -> range:
-    """Return the frames of a crop that get a spot. A spot lasts for one frame."""
+    """Return the frames of a crop that get spots. A spot lasts for one frame."""
     return range(0, length, FRAMES_APART) if across_frames else range(length // 2, length // 2 + 1)
 
 
 def _gaussian(shape: list[int], centre: Array, widths: tuple[float, ...]) -> Array:
-    offsets = np.moveaxis(np.indices(shape), 0, -1) - centre
-    return np.exp(-np.sum((offsets / widths) ** 2, axis=-1) / 2)
+    axes = zip(shape, centre, widths, strict=True)
+    profiles = [np.exp(-(((np.arange(n) - at) / width) ** 2) / 2) for n, at, width in axes]
+    return reduce(np.multiply.outer, profiles)
 
 
 def _denoised(pieces: Pieces, crops: Array, workers: int | None) -> Work[Array]:
