@@ -17,6 +17,7 @@ from .model import NoiseModel
 from .planes import plane_differences, shares_noise
 from .repeats import without_repeats
 from .selection import best_form
+from .slant import grain_is_slanted
 from .spectrum import Free, White
 from .texture import capped, is_oblique, noise_variance_cap
 
@@ -99,13 +100,16 @@ def _noise_of_volume(slabs: Array) -> NoiseModel | None:
 def _noise_of_planes(slabs: Array, blocks: Blocks, changes: Array | None = None) -> NoiseModel:
     """Fit the best form within the plane. `changes` is what the blocks' power was taken from."""
     best = best_form(blocks, specimen_cancelled=changes is not None)
+    noise = to_noise_model(best)
+    if changes is None and grain_is_slanted(slabs[:, 0], noise):
+        return to_noise_model(fit_form(blocks, White))
     if not isinstance(best.spectrum, Free):
-        return to_noise_model(best)
+        return noise
 
     # The low frequencies matter most to the denoiser, and only larger blocks resolve them.
     large = cut_blocks(slabs, _LARGE_SIDE, changes=changes, most=_SAMPLE_PIXELS // 2)
     if large is None or len(large) <= _TOO_FEW_LARGE_BLOCKS:
-        return to_noise_model(best)
+        return noise
     refined = fit_form(large, Free, uneven=best.uneven)
     if is_oblique(refined):
         return to_noise_model(fit_form(large, White))
