@@ -21,7 +21,7 @@ from .restore.model import Model, Stage
 from .restore.movie.solve import AcrossFrames, SeparateFrames
 from .restore.stages.blend import Blend
 from .restore.stages.flux import KeepFlux
-from .restore.stages.repairs import FillGaps, MarkNoData, Offsets, Outliers, PeriodicPattern
+from .restore.stages.repairs import FillGaps, MarkNoData, Offsets, Outliers, PeriodicPattern, Spikes
 from .restore.stages.saturation import Saturation
 from .restore.stages.significant import Significant
 from .restore.stages.stabilise import Stabilise
@@ -140,6 +140,8 @@ def _repairs(
     yield Offsets(choice.defects, fixed_pattern, put_back=keep_defects)
     yield FillGaps()
     yield Outliers(choice.noise, choice.defects, put_back=keep_defects)
+    if choice.defects and any(choice.defects.spikes):
+        yield Spikes()
     if choice.periodic or settings.periodic == "remove":
         yield PeriodicPattern(put_back=settings.periodic == "keep", memo=memo)
 

@@ -22,6 +22,7 @@ from napari_fractional_tv.defects import (
     periodic,
     ripple,
     ripple_phase,
+    shading,
     slow_offsets,
     spectral_peaks,
     streaks,
@@ -183,6 +184,14 @@ def the_limit_follows_noise_that_was_understated(rng):
 @needs(outlier_limits, _outliers_abound=False)
 def many_outliers_lower_the_limit(rng):
     return limit_of(noisy(50 * scattered(100, rng), rng)) >= 5
+
+
+@needs(outlier_limits, _plain_outliers_remain=False)
+def hot_pixels_in_the_dark_lower_the_limit(rng):
+    heights = rng.uniform(6, 14, X.shape) * scattered(20, rng)
+    planes = (rng.poisson(0.2, X.shape) + heights)[None]
+    (limit, _), _ = outlier_limits.find_limits(planes, NoiseModel(gain=1), None)
+    return limit >= 5
 
 
 @needs(outlier_limits, _COMMON_COUNT=-3)
@@ -378,6 +387,18 @@ def a_kymograph_has_no_stripes(rng):
     return stripes_in(blur(rng.normal(0, 5, 128), 0.7), rng)
 
 
+@needs(stripes, 2, _MAX_WHOLE_FALL=0)
+def stripes_in_small_planes_do_not_fade_by_chance(rng):
+    planes = rng.normal(size=(100, 1, 64, 80)) + rng.normal(size=(100, 1, 1, 80))
+    return sum(not stripes.has_stripes(plane) for plane in planes)
+
+
+@needs(stripes, _STEEP_FALL=1e9)
+def fine_striations_are_no_stripes(rng):
+    field = rng.normal(0, 5, 128)
+    return stripes_in(blur(field, 6) * wave(3.2)[0] * 4 + rng.normal(0, 0.2, 128), rng)
+
+
 @needs(stripes, _has_bad_column=False)
 def a_lone_bad_column_is_found(rng):
     return not stripes_in(10.0 * (X == 50), rng)
@@ -416,7 +437,7 @@ def a_blurred_line_is_no_bad_column(rng):
 def offset_error(scene, rng, offsets=None, valid=True):
     offsets = rng.normal(size=128) if offsets is None else offsets
     image = noisy(scene + offsets + 0 * Y, rng) * valid
-    return np.std(column_offsets.column_offsets(image) - offsets)
+    return np.std(column_offsets.column_offsets(image, keep_shading=False) - offsets)
 
 
 @needs(column_offsets, 0.15, with_slow_part=lambda plane, offsets, variance: offsets)
@@ -463,6 +484,37 @@ def gentle_hills_are_no_slow_offsets(rng):
 def padding_does_not_hide_offsets(rng):
     valid = np.where(Y < 32, 1e-3, 1)
     return offset_error(0, rng, valid=valid)
+
+
+def shading_error(scene, rng, draws=8):
+    """Return the error of the offsets, as the number of waves whose loss would give as much."""
+    errors = []
+    for offsets in rng.normal(size=(draws, 128)):
+        errors.append(
+            np.var(column_offsets.column_offsets(noisy(scene() + offsets, rng)) - offsets)
+        )
+    return 128 * np.mean(errors)
+
+
+def hills(rng, height):
+    field = blur(rng.normal(size=X.shape), 16)
+    return height * field / field.std()
+
+
+@needs(shading, 3.1, _for_faint_specimen=0)
+def faint_hills_are_no_offsets(rng):
+    return shading_error(lambda: 0.2 * (wave(256) + wave(256, 90)) + hills(rng, 0.2), rng)
+
+
+@needs(shading, 7, _for_excess=0)
+def strong_shading_is_no_offset(rng):
+    return shading_error(lambda: 0.6 * wave(256) + 2 * wave(256, 90) + hills(rng, 0.6), rng)
+
+
+@needs(shading, 2.2, _contrast=0)
+def a_level_background_outweighs_the_spectrum(rng):
+    spot = np.exp(-(np.hypot(X - 64, Y - 64) ** 2) / 18)
+    return shading_error(lambda: 3 * np.roll(spot, rng.integers(-50, 50), 1) + 3 * (Y > 100), rng)
 
 
 # Streaks.
@@ -523,6 +575,12 @@ def a_wave_in_a_part_of_the_rows_is_no_ripple(rng):
 @needs(ripple, _has_one_height=True)
 def a_wave_whose_height_varies_is_no_ripple(rng):
     return ripples_in(lambda: 4 * wave(8, 0, walk(rng, 1)) * (1 + 0.7 * wave(16, 90)), rng)
+
+
+@needs(ripple, _folds_onto_wave=False)
+def ripples_of_three_and_four_pixels_are_found(rng):
+    planes = [noisy(wave(period, 0, rng.uniform(0, 12, (128, 1))), rng) for period in (3, 4)]
+    return sum(not ripple.find_ripple(plane[None]) for plane in planes)
 
 
 @needs(ripple, _is_pure_sine=True)

@@ -22,7 +22,16 @@ EVERYTHING = Defects(
 def test_every_field_belongs_to_a_kind():
     names = {kind.name for kind in table.KINDS} - {PERIODIC}
     limits = {name for kind in table.pixel_kinds() for name in kind.limits}
-    assert names | limits == {field.name for field in fields(Defects)}
+    safeguards = {"keep_saturated", "keep_shading"}
+    assert names | limits | safeguards == {field.name for field in fields(Defects)}
+
+
+def test_repairs_are_notes_with_codes_and_values():
+    outliers, rows = Repairs(1234, {"rows": 2.345, "spikes": 9}).sentences()
+    assert (outliers.code, outliers.values["count"]) == ("replaced", 1234)
+    assert (rows.code, rows.values["kind"], rows.values["size"]) == ("removed", "rows", 2.345)
+    assert rows == "Removed row stripes, of about ± 2.3."
+    assert next(Repairs(1234).sentences(sampled=True)).startswith("Replaced about 1,200 outlier")
 
 
 def test_the_kinds_are_told_in_a_fixed_order():

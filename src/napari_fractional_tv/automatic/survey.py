@@ -80,7 +80,7 @@ def survey(sample: Sample, given: NoiseModel | None = None) -> Survey:
     memo = Memo()
     settings = _find_patterns(Evidence(planes, noise, memo), gaps)
     periodic = settings.pop(PERIODIC)
-    defects = replace(defects, **settings)
+    defects = _guarding_spikes(replace(defects, **settings))
 
     found = Survey(sample, noise, defects, periodic)
     if has_bad_pixels or periodic or has_lines(defects):
@@ -97,7 +97,7 @@ def _find_bad_pixels(planes: Array, noise: NoiseModel) -> tuple[Defects, bool]:
         limits, present = kind.find(planes, noise, level)
         settings.update(zip(kind.limits, limits, strict=True))
         has_bad_pixels |= present
-    return Defects(**settings, keep_saturated=True), has_bad_pixels
+    return Defects(**settings, keep_saturated=True, keep_shading=True), has_bad_pixels
 
 
 def _planes_for_patterns(planes: Array) -> list[int]:
@@ -116,6 +116,12 @@ def _find_patterns(evidence: Evidence, gaps: Array | None) -> dict[str, Any]:
                 plane = Plane(pixels, _gaps_of(gaps, index), memo=evidence.memo)
                 take_pattern(plane, kind, setting)
     return settings
+
+
+def _guarding_spikes(defects: Defects) -> Defects:
+    """Look for spikes wherever stripes are removed. Strong stripes hide them from the survey."""
+    along_y, along_x = defects.spikes
+    return replace(defects, spikes=(along_y or defects.columns, along_x or defects.rows))
 
 
 def _repair_safely(raw: Survey, given: NoiseModel | None, memo: Memo) -> Survey:

@@ -11,6 +11,7 @@ from ..noise.filters import MEDIAN_SQUARE
 from ..support.regions import Array
 from .bad_columns import BAND_ROWS, bad_column_offsets, band_profiles
 from .scales import WIDTHS, blurred, split, white_shares
+from .shading import without_shading
 from .slow_offsets import with_slow_part
 
 #: A narrower plane has too few columns to show the power of their offsets.
@@ -45,8 +46,8 @@ _NEGLIGIBLE_SHARE = 1e-6
 _TINY = 1e-30
 
 
-def column_offsets(plane: Array) -> Array:
-    """Return the offset of each column of a finite plane."""
+def column_offsets(plane: Array, keep_shading: bool = True) -> Array:
+    """Return the offset of each column of a finite plane. See `Defects` for `keep_shading`."""
     height, width = plane.shape
     if height < 2 * BAND_ROWS or width < _MIN_WIDTH:
         return np.zeros(width)
@@ -57,6 +58,8 @@ def column_offsets(plane: Array) -> Array:
     variance = min(variances[:_TRUSTED_SCALES])
     if _are_white(variance, variances[0]) and variance > _NEGLIGIBLE_SHARE * means.var():
         offsets = with_slow_part(plane - bad, offsets, variance)
+        if keep_shading:
+            offsets = without_shading(plane - bad, offsets, variance)
     return offsets + bad
 
 

@@ -28,6 +28,8 @@ class Plane:
     #: Whether only the part of a periodic pattern is wanted that is alike all over the plane.
     steady: bool = False
     memo: Memo = NO_MEMO
+    #: As in `Defects`.
+    keep_shading: bool = True
 
     def along_both_axes(self, along_rows: Callable[[Array, Any], Array], pair: Any) -> Array:
         """Return the sum of a pattern along Y and, in what that leaves, of one along X.

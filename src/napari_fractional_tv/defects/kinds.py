@@ -61,6 +61,11 @@ class Defects:
         Like `outlier_limit`, for clumps of up to 2 x 2 pixels. With None they stay.
     keep_saturated
         Whether pixels that the detector has clipped stay at their value, and draw a note.
+    spikes
+        Whether lines along Y, and along X, are searched for light of the specimen that lasts one
+        line, as in a line scan. It is set aside during the repairs and the solve, and stays.
+    keep_shading
+        Whether the slowest waves of stripes are told from the shading of a faint specimen.
     """
 
     outlier_limit: float = field(default=OUTLIER_SIGMAS, metadata={"check": _limit})
@@ -71,6 +76,8 @@ class Defects:
     fixed_pattern: float = field(default=0.0, metadata={"check": _deviation})
     clump_limit: float | None = field(default=None, metadata={"check": _optional_limit})
     keep_saturated: bool = field(default=False, metadata={"check": switch})
+    spikes: tuple[bool, bool] = field(default=(False, False), metadata={"check": _switches})
+    keep_shading: bool = field(default=False, metadata={"check": switch})
 
     def __post_init__(self) -> None:
         for each in fields(Defects):

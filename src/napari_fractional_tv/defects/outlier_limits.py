@@ -28,6 +28,9 @@ _CHECKED_PLANES, _CHECKED_ROWS = 4, 64
 #: Outliers are common if there are more than this number plus this share of the pixels, which is
 #: well over what noise gives; and if they make up this share of the suspects.
 _COMMON_COUNT, _COMMON_SHARE_OF_PIXELS, _COMMON_SHARE_OF_SUSPECTS = 8, 1.5e-4, 0.4
+#: They are common too if so many plain ones lie under the usual limit, and are this share of the
+#: suspects there. Noise gives no plain ones, and a sharp picture gives all kinds.
+_MIN_PLAIN_COUNT, _MIN_PLAIN_SHARE = 4, 0.7
 
 #: The sharpness of a picture is the size that this share of its finest grain exceeds.
 _TAIL_SHARE = 0.001
@@ -72,6 +75,8 @@ def find_limits(
     mended = planes.copy()
     mend_outliers(mended, noise, level, OUTLIER_SIGMAS, clump_limit)
     limit = max(limit, _limit_for_sharp_picture(mended, noise, level))
+    if limit == OUTLIER_SIGMAS and _plain_outliers_remain(mended, noise, level):
+        return (COMMON_OUTLIER_SIGMAS, clump_limit), True
     return (limit, max(clump_limit, limit)), True
 
 
@@ -93,6 +98,20 @@ def _outliers_abound(suspects: Suspects, pixels: int) -> bool:
     over_chance = outliers > _COMMON_COUNT + _COMMON_SHARE_OF_PIXELS * pixels
     over_spots = outliers > _COMMON_SHARE_OF_SUSPECTS * len(suspects.height)
     return bool(over_chance and over_spots)
+
+
+def _plain_outliers_remain(mended: Array, noise: NoiseModel, level: Array | None) -> bool:
+    """Tell whether the usual limit has left pixels that are far too sharp for noise or a spot.
+
+    That happens under about one photon a pixel. A hot pixel of ten photons then towers over its
+    neighbours, but the stabilised values make little of it.
+    """
+    candidates = screen(mended, noise, level, COMMON_OUTLIER_SIGMAS)
+    suspects = find_suspects(mended, candidates, noise, level, COMMON_OUTLIER_SIGMAS)
+    if suspects is None:
+        return False
+    plain = too_sharp(suspects, common=False)
+    return bool(plain.sum() >= _MIN_PLAIN_COUNT and plain.mean() > _MIN_PLAIN_SHARE)
 
 
 def _limit_for_sharp_picture(mended: Array, noise: NoiseModel, level: Array | None) -> float:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..messages.notes import Note
 from ..noise.level import local_level
 from ..noise.model import NoiseModel
 from ..support.regions import Array
-from ..support.words import figure
 from .evidence import Plane
 from .kinds import Defects, setting_of
 from .memo import NO_MEMO, Memo
@@ -41,21 +41,19 @@ class Repairs:
             sizes[name] = max(size, sizes.get(name, 0))
         return Repairs(self.replaced + other.replaced, sizes)
 
-    def sentences(self, sampled: bool = False) -> Iterator[str]:
+    def sentences(self, sampled: bool = False) -> Iterator[Note]:
         """Yield one for each kind. `sampled` figures stand for pixels that were not all seen."""
         if self.replaced:
             causes = "; ".join(kind.description for kind in pixel_kinds())
-            yield f"Replaced {self._pixels_in_words(sampled)} ({causes})."
+            yield Note(self._code_for_outliers(sampled), count=self.replaced, causes=causes)
         for kind in ranked_kinds():
             if size := self.sizes.get(kind.name):
-                yield f"Removed {kind.description}, of about \N{PLUS-MINUS SIGN} {figure(size, 2)}."
+                yield Note("removed", kind=kind.name, description=kind.description, size=size)
 
-    def _pixels_in_words(self, sampled: bool) -> str:
+    def _code_for_outliers(self, sampled: bool) -> str:
         if self.replaced == 1:
-            return "1 outlier pixel"
-        if sampled:
-            return f"about {figure(self.replaced, 2)} outlier pixels"
-        return f"{self.replaced:,} outlier pixels"
+            return "replaced_one"
+        return "replaced_about" if sampled else "replaced"
 
 
 def level_of(planes: Array, noise: NoiseModel) -> Array | None:
@@ -94,7 +92,7 @@ def take_patterns(
     Of a `periodic` pattern, only the `steady` part may be wanted. What the `memo` holds for the
     same pixels is not measured again.
     """
-    remaining = Plane(plane, gaps, steady, memo)
+    remaining = Plane(plane, gaps, steady, memo, defects.keep_shading)
     patterns = {}
     for kind in plane_kinds():
         setting = setting_of(kind, defects, periodic)

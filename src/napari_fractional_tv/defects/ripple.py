@@ -40,6 +40,8 @@ _MAX_CHI_SQUARED = 2
 #: An overtone is what exceeds this many times the power beside it. It may have this part of the
 #: wave's power.
 _OVERTONE_BACKGROUND, _MAX_OVERTONE_SHARE = 1.3, 0.05
+#: The wave leaks into the frequencies within so many periods a row.
+_SAME_PERIODS = 2
 
 #: A known ripple is measured on a plane with at least so many rows, and so many periods a row.
 _MIN_MEASURED_ROWS, _MIN_MEASURED_PERIODS = 8, 2
@@ -160,11 +162,20 @@ def _is_pure_sine(planes: Array, frequency: float) -> bool:
     power, background = _row_powers(planes, frequency)
     allowed = _MAX_OVERTONE_SHARE * (power.mean() - background.mean())
     for multiple in (2, 3):
+        if _folds_onto_wave(multiple, frequency, planes.shape[-1]):
+            continue
         power, background = _row_powers(planes, multiple * frequency)
         overtone = power.mean() - _OVERTONE_BACKGROUND * background.mean()
         if not overtone < allowed:
             return False
     return True
+
+
+def _folds_onto_wave(multiple: int, frequency: float, width: int) -> bool:
+    """Pixels cannot tell an overtone from the wave itself if that has a period of 3 or 4 pixels."""
+    overtone = multiple * frequency
+    alias = abs(overtone - round(overtone))
+    return abs(alias - frequency) * width < _SAME_PERIODS
 
 
 def _ripple_along_rows(plane: Array, frequency: float) -> Array:

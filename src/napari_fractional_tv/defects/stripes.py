@@ -5,6 +5,8 @@ a line along the X axis of the spectrum, which does not fade towards its end. A 
 structure makes such a line too, but the optics have blurred it.
 """
 
+from math import ceil
+
 import numpy as np
 from scipy.special import digamma, ndtri
 
@@ -21,8 +23,13 @@ _MIN_LOG_RATIO = 0.4
 #: From the third quarter of the spectrum to the last, the power of offsets stays level. A blur of
 #: 0.6 pixels lowers it by more than this factor.
 _MAX_FALL = 2.0
+#: From the second quarter to the last, such a blur lowers it by more than this factor.
+_MAX_WHOLE_FALL = 4.0
+#: A fall by this factor from the third quarter to the last is no chance, even in a small plane.
+_STEEP_FALL = 6.0
 #: The spectrum is measured in strips of so many columns, so that an edge spoils only one.
 _STRIP = 32
+_QUARTER = _STRIP // 4
 #: The frequencies along Y that are measured: the axis itself, and those beside it.
 _Y_FREQUENCIES = 12
 #: A bad column is looked for if one stands out on the axis this many times as far as beside it.
@@ -46,12 +53,12 @@ def find_in_rows(evidence: Evidence) -> bool:
 
 def measure_columns(plane: Plane, _present: bool) -> Array:
     """Return the offsets of the columns, as a row."""
-    return plane.memo.call(column_offsets, plane.pixels)[None, :]
+    return plane.memo.call(column_offsets, plane.pixels, plane.keep_shading)[None, :]
 
 
 def measure_rows(plane: Plane, _present: bool) -> Array:
     """Return the offsets of the rows, as a column."""
-    return plane.memo.call(column_offsets, plane.pixels.T)[:, None]
+    return plane.memo.call(column_offsets, plane.pixels.T, plane.keep_shading)[:, None]
 
 
 def has_stripes(planes: Array) -> bool:
@@ -61,7 +68,8 @@ def has_stripes(planes: Array) -> bool:
         return False
     profiles = _profiles(planes)
     power = _strip_spectra(profiles)
-    if _line_score(power) > 1 and not _line_fades(power):
+    strips = len(planes) * profiles.shape[-1] / _STRIP  # not counting their overlap
+    if _line_score(power, strips) > 1 and not _line_fades(power, strips):
         return True
     return _has_bad_column(planes, profiles)
 
@@ -82,11 +90,14 @@ def _profiles(planes: Array) -> Array:
 
 
 def _strip_spectra(profiles: Array) -> Array:
-    """Return the power as (plane, Y frequency, strip, X frequency)."""
-    *leading, width = profiles.shape
-    count = width // _STRIP
-    whole_strips = profiles[..., : count * _STRIP]
-    strips = whole_strips.reshape(*leading, count, _STRIP)
+    """Return the power as (plane, Y frequency, strip, X frequency).
+
+    The strips overlap by about half. That uses every column, and steadies the median over them.
+    """
+    last_start = profiles.shape[-1] - _STRIP
+    count = 1 + ceil(2 * last_start / _STRIP)
+    starts = np.linspace(0, last_start, count).round().astype(int)
+    strips = profiles[..., starts[:, None] + np.arange(_STRIP)]
     coefficients = strips.astype(np.float64) @ cosines(_STRIP).T
     return coefficients**2
 
@@ -97,12 +108,12 @@ def _two_bands(power: Array) -> Array:
     return halves.mean(axis=-1)
 
 
-def _line_score(power: Array) -> float:
+def _line_score(power: Array, strips: float) -> float:
     """Return how far the axis stands out, by an F-test. Above 1 there is a line worth removing.
 
     The specimen rules the lowest quarter of the frequencies. Both halves of the rest must show it.
     """
-    fine = power[..., _STRIP // 4 :]
+    fine = power[..., _QUARTER:]
     bands = _two_bands(fine)
     on_axis = bands[:, 0]
     beside = bands[:, 1:].mean(axis=1)
@@ -110,34 +121,39 @@ def _line_score(power: Array) -> float:
     # The median over the strips is blind to a few real edges. The logarithm of F is near normal.
     weaker_band = np.median(ratios, axis=0).min()
     freedom = fine.shape[-1] / 2
-    error = _MEDIAN_ERROR * np.sqrt(2 / freedom / len(ratios))
+    error = _MEDIAN_ERROR * np.sqrt(2 / freedom / strips)
     threshold = max(-ndtri(FALSE_ALARM_RATE) * error, _MIN_LOG_RATIO)
     return float(np.log(weaker_band + _TINY) / threshold)
 
 
-def _line_fades(power: Array) -> bool:
-    """Tell whether the line falls towards its end, as that of a kymograph or of fibres does."""
-    fall, error = _fall_of_line(power)
-    return fall > error
+def _line_fades(power: Array, strips: float) -> bool:
+    """Tell whether the line falls towards its end, as that of a kymograph or of fibres does.
+
+    In a small plane, chance alone may halve the last quarter of a level line. A blur lowers each
+    quarter against the one before, so a mild fall counts only if the whole line agrees.
+    """
+    (second, third, last), error = _line_by_quarter(power, strips)
+
+    def falls(start: float, factor: float) -> bool:
+        return bool(start - factor * last > np.hypot(1, factor) * error)
+
+    falls_throughout = falls(third, _MAX_FALL) and falls(second, _MAX_WHOLE_FALL)
+    return falls_throughout or falls(third, _STEEP_FALL)
 
 
-def _fall_of_line(power: Array) -> tuple[float, float]:
-    """Return how much more the line falls than that of offsets may, and the standard error."""
-    frequencies = np.arange(_STRIP // 2, _STRIP)
+def _line_by_quarter(power: Array, strips: float) -> tuple[Array, float]:
+    """Return the line's power in the upper three quarters, and the error that the noise gives."""
+    frequencies = np.arange(_QUARTER, _STRIP)
     second_difference_gain = np.sin(np.pi / 2 * frequencies / _STRIP) ** 4
-    bands = _two_bands(power[..., frequencies] / second_difference_gain)
+    level_power = power[..., frequencies] / second_difference_gain
+    quarters = level_power.reshape(*power.shape[:-1], -1, _QUARTER).mean(axis=-1)
 
     # A geometric mean of the means of so few squares is low by a known factor.
-    freedom = len(frequencies) / 2
-    bias = np.exp(digamma(freedom / 2)) / (freedom / 2)
-    on_axis = _geometric_mean(bands[:, 0]) / bias
-    beside = _geometric_mean(bands[:, 1:].mean(axis=1))
-    fine, finest = on_axis - beside
-
-    strips = power.shape[0] * power.shape[2]
-    band_error = beside.max() * np.sqrt(2 / (freedom * strips))
-    error = np.hypot(1, _MAX_FALL) * band_error
-    return float(fine - _MAX_FALL * finest), float(error)
+    bias = np.exp(digamma(_QUARTER / 2)) / (_QUARTER / 2)
+    on_axis = _geometric_mean(quarters[:, 0]) / bias
+    beside = _geometric_mean(quarters[:, 1:].mean(axis=1))
+    error = beside[1:].max() * np.sqrt(2 / (_QUARTER * strips))
+    return on_axis - beside, float(error)
 
 
 def _geometric_mean(bands: Array) -> Array:

@@ -12,12 +12,14 @@ import numpy as np
 
 from ..noise.model import NoiseModel
 from ..support.regions import Array
-from . import fixed_pattern, outlier_limits, outliers, periodic, ripple, streaks, stripes
+from . import fixed_pattern, outlier_limits, outliers, periodic, ripple, spikes, streaks, stripes
 from .evidence import Evidence, Plane
 
 #: A periodic pattern is no field of `Defects`, since it counts as a part of the specimen. It is
 #: set aside like a defect, and stays out of the result only if the user asks for that.
 PERIODIC = "periodic"
+#: Spikes belong to the specimen too. They are always given back, so no message names them.
+SPIKES = "spikes"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +101,16 @@ KINDS: tuple[Kind, ...] = (
         measure=ripple.measure,
         harms=ripple.is_grating,
     ),
+    # Spikes can pass for stripes or streaks, and for a periodic pattern if they are paced.
+    PlaneKind(
+        name=SPIKES,
+        label="",
+        description="",
+        rank=7,
+        find=spikes.find,
+        measure=spikes.measure,
+        harms=lambda _pattern, _setting: False,
+    ),
     # A grating can pass for stripes or streaks, so it goes before those.
     PlaneKind(
         name=PERIODIC,
@@ -163,5 +175,6 @@ def stack_kinds() -> list[StackKind]:
 
 
 def ranked_kinds() -> list[Kind]:
-    """Return all kinds, in the order in which messages list them."""
-    return sorted(KINDS, key=lambda kind: kind.rank)
+    """Return the kinds that messages name, in the order in which they list them."""
+    named = [kind for kind in KINDS if kind.label]
+    return sorted(named, key=lambda kind: kind.rank)

@@ -10,10 +10,11 @@ from itertools import product
 import numpy as np
 
 from ..defects.kinds import Defects
-from ..defects.repairs import PERIODIC, Repairs, take_patterns
-from ..restore.batch import OFFSETS, PERIODIC_PATTERN, batch_of
+from ..defects.repairs import Repairs, take_patterns
+from ..defects.table import PERIODIC, SPIKES
+from ..restore.batch import OFFSETS, PERIODIC_PATTERN, SPIKE_LIGHT, batch_of
 from ..restore.model import Model
-from ..restore.stages.repairs import Offsets, PeriodicPattern, repaired
+from ..restore.stages.repairs import Offsets, PeriodicPattern, Spikes, repaired
 from ..support.regions import Array, Region, shape_of
 from ..support.work import Work
 from ..tiling.grid import Tiling, tile_axis
@@ -22,6 +23,8 @@ from ..tiling.threads import in_parallel
 
 #: The side of a sheet and half the overlap of two, in pixels.
 _SHEET, _HALO = 576, 32
+#: The kinds of pattern that have a map of their own. All others are offsets.
+_OWN_MAPS = {PERIODIC: PERIODIC_PATTERN, SPIKES: SPIKE_LIGHT}
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,8 @@ def measured_maps(model: Model) -> list[str]:
         names.append(OFFSETS)
     if model.stage(PeriodicPattern):
         names.append(PERIODIC_PATTERN)
+    if model.stage(Spikes):
+        names.append(SPIKE_LIGHT)
     return names
 
 
@@ -94,7 +99,7 @@ def _measure_sheets(
         by_kind = _patterns_of(pixels, window[-2:], model)
         found = {name: np.zeros(pixels.shape, np.float32) for name in maps}
         for kind, pattern in by_kind.items():
-            found[PERIODIC_PATTERN if kind == PERIODIC else OFFSETS] += pattern
+            found[_OWN_MAPS.get(kind, OFFSETS)] += pattern
         for pattern in found.values():
             fade(pattern[None], grid, [index])
         return index, found, Repairs.of(by_kind)

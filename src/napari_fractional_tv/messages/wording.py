@@ -147,6 +147,10 @@ WORDING = {
         "settings of each {part} are stored under parts in the record."
     ),
     # Repairs.
+    "replaced": Wording("Replaced {count:,} outlier pixels ({causes})."),
+    "replaced_one": Wording("Replaced 1 outlier pixel ({causes})."),
+    "replaced_about": Wording("Replaced about {count:figure} outlier pixels ({causes})."),
+    "removed": Wording("Removed {description}, of about \N{PLUS-MINUS SIGN} {size:figure}."),
     "periodic_unseen": Wording(
         "A periodic pattern is removed from any plane that has one. The sample showed none."
     ),

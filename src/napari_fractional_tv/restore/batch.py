@@ -17,6 +17,8 @@ MIRRORED = ((True, True),) * 4
 #: The names of maps that a batch brings along: the detector's offsets, a periodic pattern, and the
 #: boundary lifting. They are measured on more of the image than a tile holds.
 OFFSETS, PERIODIC_PATTERN, LIFTING = "offsets", "periodic pattern", "lifting"
+#: Likewise the light of spikes that last one line.
+SPIKE_LIGHT = "spike light"
 #: The names of maps that a run can return: the result, and what the repairs took out.
 IMAGE, REPAIRS = "image", "repairs"
 

@@ -10,7 +10,7 @@ from ...defects.nodata import NoData, faded, fill_gaps
 from ...defects.repairs import mend
 from ...noise.model import NoiseModel
 from ...support.regions import Array
-from ..batch import OFFSETS, PERIODIC_PATTERN, Batch
+from ..batch import OFFSETS, PERIODIC_PATTERN, SPIKE_LIGHT, Batch
 from ..model import Model, Stage
 
 
@@ -118,3 +118,15 @@ class PeriodicPattern(Repair):
     def after(self, batch: Batch) -> None:
         if self.put_back and PERIODIC_PATTERN in batch.maps:
             batch.image += batch.maps[PERIODIC_PATTERN]
+
+
+class Spikes(Repair):
+    """Sets the light of one-line spikes aside, which the batch brings as a map. It comes back."""
+
+    def before(self, batch: Batch) -> None:
+        if SPIKE_LIGHT in batch.maps:
+            batch.noisy -= batch.maps[SPIKE_LIGHT]
+
+    def after(self, batch: Batch) -> None:
+        if SPIKE_LIGHT in batch.maps:
+            batch.image += batch.maps[SPIKE_LIGHT]
