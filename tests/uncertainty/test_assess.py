@@ -52,6 +52,7 @@ def test_the_error_is_greater_where_the_true_one_is(pair):
         ((128, 128), {}),
         ((128, 128), {"weight": 8, "boundary": "dirichlet"}),
         ((64, 2, 128), {"axes": "YCX"}),
+        ((2, 2, 4, 32, 32), {"axes": "TTZYX", "weight": 8}),
         ((4, 64, 64), uncertainty.MOVIE),
     ],
 )

@@ -74,7 +74,8 @@ class Pieces:
         origins[:, -1] = SIDE * np.arange(len(tiles))
         size = 1 if self.model.across_frames else max(1, BATCH_PIXELS // 2 // tiles[0].size)
         starts = range(0, len(tiles), size)
-        return [Batch(tiles[k : k + size], origins[k : k + size]) for k in starts]
+        sides = [(True, True)] * (tiles.ndim - 1)
+        return [Batch(tiles[k : k + size], origins[k : k + size], sides) for k in starts]
 
 
 def take_pieces(view: Any, model: Model, noise: NoiseModel) -> Work[Pieces]:
