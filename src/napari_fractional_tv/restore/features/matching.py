@@ -16,7 +16,9 @@ from .scales import Scale, screen
 
 #: What the result shows counts as evidence up to this many times what it has lost. So a feature
 #: that is all but whole stays as it is: fitting it again would only add noise.
-SHOWN_PER_LOST = 2.1
+SHOWN_PER_LOST = 1.6
+#: The same for the wide spots of a coarser scale. They are few, so their noise costs little.
+SHOWN_PER_LOST_IF_WIDE = 2.4
 #: The same for ridges. Real filaments bend and vary in width, so a straight ridge fits them less
 #: well than a round spot fits a spot.
 SHOWN_PER_LOST_IF_RIDGE = 0.9
@@ -26,6 +28,9 @@ MIN_SCREENED_LOST, MIN_SCREENED_SCORE = 1.25, 2.6
 #: Eight places around a pixel, at which its surroundings are first looked at. Those that are four
 #: rows apart lie opposite each other.
 COMPASS = np.array([[0, 5], [4, 4], [5, 0], [4, -4], [0, -5], [-4, -4], [-5, 0], [-4, 4]])
+#: The highest of a shape's sides is high by chance too: by about this many deviations of the
+#: screened noise, of which the result keeps a part.
+SIDE_ALLOWANCE = 1.0
 #: The spread of the screened noise is measured at every so many pixels, which are about
 #: independent. It overrules the noise model if it is more by this many of its standard errors.
 SPREAD_STEP, SPREAD_ERRORS = 4, 1.5
@@ -66,21 +71,27 @@ def best_matches(residual: Residual, scale: Scale) -> Matches:
     lost_scores = np.maximum(sign * amplitudes / noise, 0)
 
     own_deviation = residual.deviation[at[1:]]
-    shown_scores = _prominences(shown, screened_shown, at, sign, scale) / (own_deviation * noise)
+    prominences = _prominences(shown, screened_shown, at, sign, own_deviation, scale)
+    shown_scores = prominences / (own_deviation * noise)
 
     # Without the feature, the noise would be that of its surroundings.
     in_plane = at._replace(depth=np.zeros_like(at.depth))
     deviation = np.median(values_around(residual.deviation[None], in_plane, COMPASS), axis=0)
     scores = (lost_scores + shown_scores) * (own_deviation / deviation)
-    most_shown = np.where(scale.shapes.is_ridge, SHOWN_PER_LOST_IF_RIDGE, SHOWN_PER_LOST)
-    most_shown = most_shown[:, None].astype(np.float32) * ~scale.is_slice(at.depth)
-    most = (1 + most_shown) * lost_scores
+    most = (1 + _shown_per_lost(at, scale)) * lost_scores
     scores = np.minimum(np.maximum(scores, lost_scores), most)
 
     log_likelihoods = scores * scores / 2 - scale.shapes.log_tests[:, None]
     shape = log_likelihoods.argmax(axis=0)
     best = (shape, np.arange(len(shape)))
     return Matches(at, shape, sign, amplitudes[best], lost_scores[best], scores[best], deviation)
+
+
+def _shown_per_lost(at: Places, scale: Scale) -> Array:
+    """Return for each shape and place how far what is shown counts as evidence."""
+    for_spots = SHOWN_PER_LOST if scale.zoom == 1 else SHOWN_PER_LOST_IF_WIDE
+    by_shape = np.where(scale.shapes.is_ridge, SHOWN_PER_LOST_IF_RIDGE, for_spots)
+    return np.outer(by_shape.astype(np.float32), ~scale.is_slice(at.depth))
 
 
 def _likely_places(lost: Array, shown: Array, deviation: Array, scale: Scale) -> Places:
@@ -95,7 +106,7 @@ def _likely_places(lost: Array, shown: Array, deviation: Array, scale: Scale) ->
     one_side, other_side = np.split(drops, 2)
     prominence = np.minimum(one_side, other_side).max(axis=0)
     shown_score = prominence / (deviation[peaks] * scale.screen_deviations[at.depth])
-    score = size[at] + np.clip(shown_score, 0, SHOWN_PER_LOST * size[at])
+    score = size[at] + np.clip(shown_score, 0, SHOWN_PER_LOST_IF_WIDE * size[at])
     return at.take(score > MIN_SCREENED_SCORE)
 
 
@@ -110,19 +121,27 @@ def _maxima(size: Array) -> tuple[Array, ...]:
     return np.unravel_index(np.flatnonzero(is_peak), size.shape)
 
 
-def _prominences(shown: Array, screened: Array, at: Places, sign: Array, scale: Scale) -> Array:
-    """Return the multiple of each shape by which the result stands above its highest side.
+def _prominences(
+    shown: Array, screened: Array, at: Places, sign: Array, deviation: Array, scale: Scale
+) -> Array:
+    """Return the multiple of each shape by which the result stands out of its surroundings.
 
-    So the dark ground beside a bright spot is no dark feature: its far side is as dark.
+    That counts only as far as it stands above every side. So a point of an even filament is no
+    spot, and the ground beside a bright spot is no dark feature: its far side is as dark.
     """
     shapes = scale.shapes
     centre = screened[at]  # heights count from here, which spares the digits
-    heights = patches_at(shown, at, extend=True) - centre[:, None]
-    amplitudes = sign * projections(shapes.flat_profiles, heights, at)
+    drops = sign * (centre - values_around(screened, at, shapes.offsets))
+    mean_drop = drops[shapes.surroundings].mean(axis=1)[shapes.surrounded_by]
+    least_drop = drops[shapes.surroundings].min(axis=1)[shapes.surrounded_by]
 
-    sides = sign * (values_around(screened, at, shapes.offsets) - centre)
-    highest_side = sides[shapes.surroundings].max(axis=1)
-    return amplitudes - shapes.areas[:, None] * highest_side[shapes.surrounded_by]
+    least_drop += SIDE_ALLOWANCE * scale.screen_deviations[at.depth] * deviation
+    isolation = np.clip(least_drop / np.maximum(mean_drop, np.finfo(np.float32).eps), 0, 1)
+
+    heights = patches_at(shown, at, extend=True) - centre[:, None]
+    above_centre = sign * projections(shapes.flat_profiles, heights, at)
+    above_sides = above_centre + shapes.areas[:, None] * mean_drop
+    return above_sides * isolation**2
 
 
 def _spread(screened: Array) -> Array:

@@ -26,7 +26,7 @@ class Size(NamedTuple):
 
 #: Spots of 0.5 to 3 pixels and filaments, then spots of 3 to 10 pixels and broad bands. The solve
 #: itself follows anything wider.
-SIZES = (Size(zoom=1, depth=2.0, share=0.75), Size(zoom=3, depth=3.0, share=0.25))
+SIZES = (Size(zoom=1, depth=1.6, share=0.75), Size(zoom=3, depth=3.0, share=0.25))
 #: A tile with fewer planes has no room for a feature that spans some.
 MIN_PLANES = 3
 
