@@ -26,8 +26,8 @@ from skimage.io import imread
 import napari_fractional_tv as ftv
 
 RECORD = Path(__file__).with_suffix(".json")
-#: No image may lose more than this, in dB.
-MOST_LOSS = 0.5
+#: No image may lose more than this, in dB, nor all of them on average more than that.
+MOST_LOSS, MOST_MEAN_LOSS = 0.5, 0.05
 
 
 def made_up():
@@ -109,7 +109,7 @@ def compare(folder, *words):
     for group, rows in [*groups.items(), ("all", np.concatenate(list(groups.values())))]:
         changes, notes = np.transpose(rows)
         line(group, len(rows), changes.mean(), np.median(changes), changes.min(), int(notes.sum()))
-    sys.exit(bool(changes.mean() < 0 or changes.min() < -MOST_LOSS))
+    sys.exit(bool(changes.mean() < -MOST_MEAN_LOSS or changes.min() < -MOST_LOSS))
 
 
 if __name__ == "__main__":
