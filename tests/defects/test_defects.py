@@ -50,6 +50,13 @@ def test_patterns_are_removed_or_kept(fault, healthy, rng):
     assert np.vdot(kept.image - truth, pattern) > 0.8 * np.vdot(pattern, pattern)
 
 
+@pytest.mark.parametrize(("contrast", "told"), [(0.1, True), (2, False)])
+def test_stripes_that_dwarf_the_specimen_draw_a_note(contrast, told, rng):
+    specimen = contrast * np.cos(np.arange(96) / 10)[:, None]
+    image = specimen + rng.normal(size=(96, 96)) + rng.normal(size=96)
+    assert ("bands_may_stay" in [note.code for note in ftv.solve(image).notes]) == told
+
+
 @pytest.mark.parametrize("name", ["one_hot_pixel", "hot_and_dead_pixels", "cosmic_rays"])
 def test_outliers_are_replaced_and_counted_or_kept(name, healthy):
     (clean, truth, well), image = healthy, cases.CASES[name](DRAW)[0]

@@ -13,7 +13,7 @@ from ..noise.model import NoiseModel, is_noisy
 from ..support.regions import Array
 from ..support.work import Work
 from ..tiling.threads import quietly
-from .doubts import doubts_about
+from .doubts import doubts_about, doubts_about_stripes
 from .fixed_pattern import fixed_pattern_of, without_pattern
 from .frames import has_fresh_noise, trial
 from .sampling import Sample, take_sample
@@ -69,6 +69,7 @@ def find(view: Any, sample: Sample, known: Findings, settings: Settings) -> Work
 
     fallback = [Note(choice.fallback)] if choice.fallback else []
     doubts = quietly(doubts_about, choice.noise, found.sample)
+    doubts += quietly(doubts_about_stripes, found.repairs, found.sample)
     clipping = Clipping.of(sample.patches) if found.defects.keep_saturated else None
     sampled_share = sample.patches.size / view.size
     replaced = round(found.repairs.replaced / sampled_share)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..defects.repairs import Repairs
 from ..messages.notes import Note
 from ..noise.blocks import Blocks, cut_blocks
 from ..noise.filters import smooth
@@ -53,6 +54,13 @@ FALLING = 1.3
 #: That does not matter if the noise is under this part of the image's range.
 SLIGHT = 0.01
 
+#: About so many of the slowest waves of stripes cannot be told from the specimen.
+UNSURE_WAVES = 4
+#: They are worth a note if they may make up this share of the variance of the picture.
+BAND_SHARE = 1 / 3
+#: That variance is taken from the means of squares with this side, which hold little noise.
+PICTURE_SIDE = 16
+
 
 def doubts_about(noise: NoiseModel, sample: Sample) -> list[Note]:
     """Return the cautions for a noise model on the image behind a repaired sample."""
@@ -69,6 +77,22 @@ def doubts_about(noise: NoiseModel, sample: Sample) -> list[Note]:
     elif hides_the_noise(calm):
         notes.append(Note("no_calm_parts"))
     return notes
+
+
+def doubts_about_stripes(repairs: Repairs, sample: Sample) -> list[Note]:
+    """Return a caution if what stays of the stripes of a repaired sample can rival its specimen."""
+    height, width = sample.patches.shape[-2:]
+    column_variance = repairs.sizes.get("columns", 0) ** 2
+    row_variance = repairs.sizes.get("rows", 0) ** 2
+    unsure = UNSURE_WAVES * (column_variance / width + row_variance / height)
+    if not unsure or min(height, width) < 2 * PICTURE_SIDE:
+        return []
+    planes = sample.planes(PIXELS)
+    whole = planes[:, height % PICTURE_SIDE :, width % PICTURE_SIDE :]
+    squares = whole.reshape(-1, PICTURE_SIDE, width // PICTURE_SIDE, PICTURE_SIDE)
+    means = squares.mean(axis=(1, 3), dtype=np.float64)
+    means = means[np.isfinite(means)]
+    return [Note("bands_may_stay")] if means.size and unsure > BAND_SHARE * means.var() else []
 
 
 def is_grainy(sample: Sample) -> bool:

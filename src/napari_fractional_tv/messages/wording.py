@@ -177,6 +177,11 @@ WORDING = {
     "frames_without_noise": Wording(_NOT_USED + "there is no noise to remove."),
     "frames_stored_apart": Wording(_NOT_USED + "the stored choices are for one frame at a time."),
     "no_time_axis": Wording(_NOT_USED + "no axis with several frames is named T."),
+    "bands_may_stay": Wording(
+        "The detector's stripes are far stronger than the specimen, so broad bands along them may "
+        "not be real.",
+        "Subtract a dark frame first, or record with more light.",
+    ),
     # Saturation.
     "saturated": Wording(
         "About {percent:figure}% of the pixels are saturated, at {ceiling:g}, so their "
