@@ -169,3 +169,13 @@ def test_installed_outside_the_checkout(route, root, tmp_path, picture, noisy, r
     tifffile.imwrite(tmp_path / "noisy.tif", noisy[:64, :64])
     run(sys.executable, "-c", INSTALLED, site, env=os.environ | {"PYTHONPATH": str(site)})
     assert rms(tifffile.imread(tmp_path / "clean.tif"), picture[:64, :64]) < 10  # half the noise
+
+
+def test_the_example_of_deconvolution_gains_from_denoising_first(root, capsys, monkeypatch):
+    pyplot.switch_backend("agg")
+    monkeypatch.setattr(pyplot, "show", pyplot.close)
+    runpy.run_path(str(root / "examples" / "deconvolution.py"))
+    recorded, alone, denoised_first = map(
+        float, re.findall(r"([\d.]+) dB", capsys.readouterr().out)
+    )
+    assert recorded < alone < denoised_first

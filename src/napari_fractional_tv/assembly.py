@@ -150,7 +150,8 @@ def _refinements(choice: Choice, settings: Settings, solve: AdaptiveVariation) -
     """Yield the stages that improve the minimiser. The last of them acts first."""
     encoding = solve.encoding
     share, depth, width = choice.blend
-    if choice.false_alarm_rate:
+    keeps_features = choice.false_alarm_rate > 0  # from version 4 on
+    if keeps_features:
         yield Significant(choice.noise, choice.false_alarm_rate, _darkened_margins(solve))
     elif choice.blur or share or any(choice.refine):
         yield Excess(encoding, settings.strength)
@@ -161,7 +162,7 @@ def _refinements(choice: Choice, settings: Settings, solve: AdaptiveVariation) -
         yield Blend(share, tuple(sqrt(settings.strength) * width for width in widths))
     yield Stabilise(encoding)
     if any(choice.refine):
-        yield Wiener(choice.noise, solve.blur, choice.refine)
+        yield Wiener(choice.noise, solve.blur, choice.refine, spares_calm=keeps_features)
 
 
 def _darkened_margins(solve: AdaptiveVariation) -> tuple[int, ...]:

@@ -3,7 +3,7 @@ from dataclasses import replace
 import cases
 import numpy as np
 import pytest
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 import napari_fractional_tv as ftv
 from napari_fractional_tv.restore.windows import Windows
@@ -91,3 +91,16 @@ def test_a_dim_background_has_no_black_specks(rng):
     image, _ = cases.camera(3 * cases.cells() + 0.5, rng, read=6)
     result = ftv.solve(image)
     assert cases.specks(result.image, result.noise) < 1
+
+
+def test_the_wiener_stage_leaves_no_specks_beside_a_bright_spot(rng):
+    truth = np.zeros((128, 128))
+    truth[16::32, 16::32] = 120
+    truth = gaussian_filter(truth, 1.0)
+    distance = distance_transform_edt(truth < truth.max() * 0.99)
+    beside = (distance > 4.5) & (distance < 8)
+    image = truth + rng.normal(size=truth.shape)
+    earlier = ftv.Choice(noise=UNIT, weight=0.3, alpha=1.15, blur=0.6, refine=(0.7, 0.7))
+    today = replace(earlier, false_alarm_rate=1)
+    before, now = (ftv.denoise(image, choices=choice)[beside].std() for choice in (earlier, today))
+    assert now < 0.75 * before

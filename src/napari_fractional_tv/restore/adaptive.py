@@ -61,7 +61,7 @@ class Adaptation:
         `level` is the local deviation of uneven noise, which the weight follows.
         """
         pilot = smooth(noisy, self.pilot)
-        slope = smooth(_slope(pilot, self.couplings), self.spread)
+        slope = smooth(np.sqrt(squared_slope(pilot, self.couplings)), self.spread)
         if level is not None:
             slope /= level
         slope += self.edge
@@ -162,8 +162,8 @@ def adaptation(
     )
 
 
-def _slope(pilot: Array, couplings: Sequence[float]) -> Array:
-    """Return |D pilot| of order 1. A fractional one would carry a point along its lines."""
+def squared_slope(pilot: Array, couplings: Sequence[float]) -> Array:
+    """Return |D pilot|^2 of order 1. A fractional one would carry a point along its lines."""
     flat = pilot.ravel()
     squares = np.zeros_like(flat)
     steps = np.empty_like(flat)
@@ -179,7 +179,7 @@ def _slope(pilot: Array, couplings: Sequence[float]) -> Array:
         # The pixels on the two sides of a step get half of its square each.
         squares += steps
         squares[stride:] += steps[:-stride]
-    return np.sqrt(squares, out=squares).reshape(pilot.shape)
+    return squares.reshape(pilot.shape)
 
 
 def _weighted_sum(factors: Sequence[float], along_axes: Sequence[Array]) -> Array:

@@ -14,6 +14,7 @@ import numpy as np
 from ...noise.filters import single, smooth
 from ...noise.model import NoiseModel, noise_power, noise_unit
 from ...support.regions import Array
+from ..adaptive import squared_slope
 from ..batch import Batch
 from ..model import Stage
 from ..windows import Windows
@@ -36,6 +37,11 @@ DETAIL_WIDTH = 0.25
 HALO_PER_SIDE = 0.35
 #: A window lets about this share of the strong frequencies' power through to the weak ones.
 LEAKAGE = 0.01
+#: The pilot's squared slope is averaged over this many pixels, and over this part of a window's
+#: side. A place is calm if the first mean is this many times lower than the second.
+NEARBY_WIDTH, WINDOW_WIDTH, CALMER_BY = 1.0, 0.3, 2.0
+#: Noise alone leaves up to this slope in a pilot, in deviations a pixel. It opens no waves.
+NOISE_SLOPE = 0.1
 #: The grid along Z, Y and X on which the spectrum of the noise is looked up.
 SPECTRUM_GRID = (32, 64, 64)
 
@@ -49,6 +55,8 @@ class Wiener(Stage):
     blur: float
     #: How much of the waves to give back, and how much of the rest to drop.
     parts: tuple[float, float] = USUAL
+    #: Whether the calm ground beside a bright spot or an edge is left as the pilot has it.
+    spares_calm: bool = False
 
     @property
     def side(self) -> int:
@@ -80,13 +88,32 @@ class Wiener(Stage):
 
         windows = self._windows(pilot.shape[1:])
         gain = self._gain(windows, detail + HINT * removed, origins)
+        factor = self._activity(single(pilot), level) if self.spares_calm else None
+        if level is not None:
+            factor = level if factor is None else factor * level
         steps = []
         for give_back, drop in parts:
             waves = windows.analyse(give_back * removed + drop * detail, origins)
             waves *= gain
             step = windows.synthesise(waves, origins) - drop * detail
-            steps.append(step if level is None else step * level)
+            steps.append(step if factor is None else step * factor)
         return steps
+
+    def _activity(self, pilot: Array, level: Array | None) -> Array:
+        """Return 1 where the pilot is as busy as its window is, and less where it is calmer.
+
+        A bright spot opens every wave of its window. Their noise would then lie all over that
+        window, as dark and bright specks around the spot.
+        """
+        in_plane = [0.0] * (pilot.ndim - 3) + [1.0, 1.0]
+        squares = squared_slope(np.ascontiguousarray(pilot), in_plane)
+        if level is not None:
+            squares /= level**2
+        nearby = smooth(squares, (NEARBY_WIDTH, NEARBY_WIDTH))
+        in_window = smooth(squares, (WINDOW_WIDTH * self.side,) * 2)
+        nearby *= CALMER_BY
+        nearby += NOISE_SLOPE**2
+        return nearby / np.maximum(in_window, nearby, out=in_window)
 
     def _windows(self, shape: tuple[int, ...]) -> Windows:
         depth = DEPTH if shape[-3] >= DEPTH else 1
