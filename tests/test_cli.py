@@ -164,3 +164,10 @@ def test_periodic_nodata_and_repairs(noisy):
     np.testing.assert_array_equal(tifffile.imread("b.tif"), expected.image)
     assert command("denoise a.tif -o c.tif --nodata none").exit_code == 0
     assert ftv.load_settings("c.tif").nodata is None
+
+
+def test_files_to_review_are_named_at_the_end(rng, tmp_path):
+    tifffile.imwrite("blank.tif", rng.normal(50, 20, (64, 64)))
+    printed = command("denoise blank.tif in.tif -o out --weight 20").stdout
+    assert printed.splitlines()[-1] == "review: blank.tif: no specimen"
+    assert (tmp_path / "out" / "fractional-tv-report.html").exists()

@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from . import __version__
 from .files.batch import batch
+from .files.review.rules import HAS_A_NOTE
 from .files.settings_file import build, load_settings, parse_noise, parse_pairs, unquoted
 from .files.summary import Outcome, unread_in_words
 from .formats.dispatch import FORMATS, READ_IN_WORDS, one_line
@@ -162,6 +163,14 @@ def _report(outcome: Outcome) -> None:
         _say(f"  repair: {repair}", sys.stdout)
 
 
+def _name_those_to_review(outcomes: list[Outcome]) -> None:
+    """Notes have been printed already, and a single file is seen at a glance."""
+    finished = [outcome for outcome in outcomes if outcome.status != "failed"]
+    for outcome in finished if len(finished) > 1 else ():
+        if outcome.review not in ("", HAS_A_NOTE):
+            _say(f"review: {outcome.input}: {outcome.review}", sys.stdout)
+
+
 @app.command()
 @_with_setting_options
 def denoise(
@@ -203,7 +212,10 @@ def denoise(
     ] = None,
     **flags: Any,
 ) -> None:
-    """Denoise files and folders. Run it again to finish an interrupted batch."""
+    """Denoise files and folders. Run it again to finish an interrupted batch.
+
+    To check the results, open fractional-tv-report.html, which is written beside them.
+    """
     with _plain_errors():
         chosen = _settings(settings, flags, solver_option or [])
         with _cluster(scheduler):
@@ -211,6 +223,7 @@ def denoise(
             tell = partial(_say, stream=sys.stderr)
             work = batch(inputs, output, chosen, overwrite, format, lazy, _report, stack, tell)
             outcomes = _with_bar(work)
+    _name_those_to_review(outcomes)
     if len(outcomes) > 1 and (unread := unread_in_words(outcomes)):
         _say(unread, sys.stderr)
     if any(outcome.status == "failed" for outcome in outcomes):

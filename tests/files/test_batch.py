@@ -28,7 +28,11 @@ def folder(noisy, tmp_path, monkeypatch):
 
 
 def contents(folder):
-    images = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".csv")
+    images = (
+        path
+        for path in folder.rglob("*")
+        if path.is_file() and path.suffix not in (".csv", ".html")
+    )
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in images}
 
 
@@ -163,8 +167,8 @@ def test_notes_are_told_and_told_again_when_skipped(folder, tmp_path):
         assert summary(tmp_path / "out")[0]["notes"] == outcome.notes[0]
 
 
-@pytest.mark.parametrize("release", ["version-1", "version-2"])
-def test_repairs_join_an_earlier_releases_summary(release, root, noisy, tmp_path):
+@pytest.mark.parametrize("release", ["version-1", "version-2", "version-3"])
+def test_new_columns_join_an_earlier_releases_summary(release, root, noisy, tmp_path):
     name = "fractional-tv-summary.csv"
     shutil.copy(root / "tests" / "release" / release / "outputs" / name, tmp_path)
     earlier, image = summary(tmp_path), noisy[:64, :64]
@@ -173,8 +177,10 @@ def test_repairs_join_an_earlier_releases_summary(release, root, noisy, tmp_path
     (outcome,) = ftv.denoise_files(tmp_path / "a.tif", tmp_path / "b.tif")
     *old, new = summary(tmp_path)
     assert outcome.repairs == ftv.solve(image).repairs == (new["repairs"],)
-    assert list(new)[-1] == "repairs"
-    assert old == [{"notes": "", "repairs": ""} | row for row in earlier]
+    added = ["signal", "noise_level", "noise_reduction", "saturated_share", "review"]
+    assert list(new)[: len(earlier[0])] == list(earlier[0])
+    assert list(new)[10:] == ["notes", "repairs", *added]
+    assert old == [dict.fromkeys(new, "") | row for row in earlier]
 
 
 @pytest.mark.parametrize(("folder", "release"), [("version-1", "0.1"), ("version-2", "0.2")])

@@ -59,7 +59,7 @@ EXPECTED_3 = replace(
     ),
 )
 VERSION_4 = VERSION_1.with_name("settings-version-4.json")
-EXPECTED_4 = EXPECTED_3
+EXPECTED_4 = replace(EXPECTED_3, choices=replace(EXPECTED_3.choices[0], false_alarm_rate=5))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])

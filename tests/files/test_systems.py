@@ -84,7 +84,8 @@ def test_a_renaming_that_is_held_up_for_a_moment(name, code, source, convert, ho
     refused = hold(lambda old, new: True, times=1, code=code)
     target = convert(source, name, overwrite=True, dtype="float32").output
     assert refused and read(target)[0].data.dtype == np.float32
-    assert {p.name for p in target.parent.iterdir()} == {"in", name, "fractional-tv-summary.csv"}
+    beside = {"fractional-tv-summary.csv", "fractional-tv-report.html"}
+    assert {p.name for p in target.parent.iterdir()} == {"in", name, *beside}
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.zarr"])

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import tifffile
 from qtpy.QtCore import QPoint
+from qtpy.QtGui import QDesktopServices
 from qtpy.QtWidgets import QLineEdit
 
 import napari_fractional_tv as ftv
@@ -77,3 +78,22 @@ def test_notes_name_controls_and_the_other_summary_is_told(widget, press, small,
     shown = widget.messages.native.toPlainText()
     assert shown.startswith("This run's rows are in fractional-tv-summary-2.csv")
     assert "Set Weight to auto under Advanced" in shown
+
+
+def test_the_file_to_review_leads_the_table(widget, press, small, rng, tmp_path, monkeypatch):
+    tifffile.imwrite(tmp_path / "in" / "a.tif", small)
+    tifffile.imwrite(tmp_path / "in" / "b.tif", rng.normal(50, 20, small.shape))
+    widget.settings.line_edit.value = ""
+    press(widget, "Run batch")
+    table = widget.table.to_dict("list")
+    assert table["File"] == ["b.tif", "a.tif"] and widget.to_review.value.startswith("1 to")
+    assert table["Review"][0].startswith("no specimen") and not table["Review"][1]
+    assert float(table["Noise"][0]) == pytest.approx(20, rel=0.1)
+    first = widget.outcome_at(0)
+    assert (first.input, first.output) == (tmp_path / "in/b.tif", tmp_path / "out/b.tif")
+    opened = []
+    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: not opened.append(url))
+    press(widget, "Open report")
+    assert [url.toLocalFile() for url in opened] == [
+        str(tmp_path / "out/fractional-tv-report.html")
+    ]

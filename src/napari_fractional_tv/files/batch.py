@@ -11,22 +11,25 @@ from typing import Any, Unpack
 
 from ..formats.atomic import AlreadyThereError
 from ..formats.dispatch import FORMATS, check_room, loaded, read, write
-from ..formats.numbered import read_stack
 from ..formats.series import FileError, Series, from_hint, one_line
 from ..formats.unread import unread_message
 from ..inputs.arrays import is_lazy
 from ..inputs.settings import Settings, from_keywords
-from ..legacy.releases import earlier_release_note
+from ..inputs.source import check_image
+from ..legacy.releases import earlier_release_note, release_of
 from ..messages.notes import Note, by_channel
 from ..pipeline.execute import Result, denoise_work
+from ..pipeline.figures import figures_of
 from ..pipeline.keywords import Keywords, takes_settings
 from ..support.checks import option
-from ..support.work import Work, finish, in_turn, stage
+from ..support.work import Work, finish, in_turn, silently, stage
 from .fingerprint import Fingerprint
+from .inspection import Made
 from .jobs import Job, is_single, plan_jobs
+from .ledger import Ledger
 from .records import make_record, notes_of
 from .settings_file import from_document, to_document
-from .summary import Outcome, Summary
+from .summary import Outcome
 
 AnyPath = str | PathLike[str]
 
@@ -44,6 +47,7 @@ def denoise_files(
     """Denoise files and folders, as ``fractional-tv denoise`` does.
 
     Unless the settings say otherwise, axes and spacing come from each file, and its type is kept.
+    Beside the outputs it writes ``fractional-tv-summary.csv`` and ``fractional-tv-report.html``.
 
     Parameters
     ----------
@@ -66,8 +70,9 @@ def denoise_files(
     -------
     list
         For each file: ``input``, ``output``, ``status`` (``"done"``, ``"skipped"`` or
-        ``"failed"``), ``seconds``, ``message``, ``notes`` and ``repairs``. A bad file raises
-        nothing. An image of a kind that is not read has failed, and ``unread`` names the kind.
+        ``"failed"``), ``seconds``, ``message``, ``notes``, ``repairs``, and in ``review`` why
+        the file stands out from the others, if it does. A bad file raises nothing.
+        An image of a kind that is not read has failed, and ``unread`` names the kind.
 
     Examples
     --------
@@ -97,7 +102,8 @@ def batch(
 ) -> Work[list[Outcome]]:
     """The cancellable form of `denoise_files`. `lazy` sends even small files through dask.
 
-    `report` gets each file's outcome, and `tell` any note on the batch as a whole.
+    `report` gets each file's outcome as it ends, and `tell` any note on the batch as a whole.
+    Only the outcomes that are returned have a `review`.
     """
     kind = None if kind is None else option("format", kind, tuple(FORMATS))
     jobs = plan_jobs(inputs, output, kind, stack)
@@ -105,16 +111,17 @@ def batch(
     settings = replace(settings, dtype="same") if settings.dtype == "auto" else settings
     folder = output.parent if is_single(output) else output
     # Where all is refused, the folder may well be an input: nothing is written there.
-    summary = None if all(job.refusal for job in jobs) else Summary(folder)
+    ledger = None if all(job.refusal for job in jobs) else Ledger(folder, settings, len(jobs))
     outcomes = []
     try:
         for k, job in enumerate(jobs):
             started = time.perf_counter()
+            made: list[Made] = []
             try:
                 if job.unread:
                     raise FileError(unread_message(job.unread, unread[job.unread]))
                 work = _run(job, settings, overwrite, kind, lazy)
-                outcome = yield from stage(work, k / len(jobs), (k + 1) / len(jobs))
+                outcome, made = yield from stage(work, k / len(jobs), (k + 1) / len(jobs))
             except Exception as error:  # one bad file must not cost the night's run
                 outcome = Outcome(
                     input=job.source,
@@ -123,22 +130,22 @@ def batch(
                     message=one_line(error),
                     unread=job.unread,
                 )
-            outcomes.append(replace(outcome, seconds=time.perf_counter() - started))
+            outcome = replace(outcome, seconds=time.perf_counter() - started)
+            outcomes.append(ledger.add(job, outcome, made) if ledger else outcome)
             report(outcomes[-1])
-            if summary:
-                with suppress(FileError, TimeoutError):  # the last save reports it
-                    summary.add(outcomes[-1])
             yield (k + 1) / len(jobs)
     finally:
-        if summary and outcomes:
+        if ledger and outcomes:
             try:
-                summary.save()
+                ledger.save()
             except FileError:
                 if all(outcome.status != "failed" for outcome in outcomes):
                     raise
-    if summary and summary.note:
-        tell(summary.note)
-    return outcomes
+    if ledger is None:
+        return outcomes
+    for note in ledger.notes:
+        tell(note)
+    return [ledger.reviewed(outcome) for outcome in outcomes]
 
 
 def _request(job: Job, source: Fingerprint, settings: Settings, kind: str | None) -> dict[str, Any]:
@@ -162,6 +169,7 @@ def _outcome(job: Job, status: Any, series: Sequence[Series], message: str = "")
         noise=tuple(words for record in records for words in record["noise"]),
         notes=_gathered(records, "notes"),
         repairs=_gathered(records, "repairs"),
+        release=release_of(records[0]),
     )
 
 
@@ -209,17 +217,17 @@ def _same(stored: Any, request: dict[str, Any]) -> bool:
 
 def _run(
     job: Job, settings: Settings, overwrite: bool, kind: str | None, lazy: bool
-) -> Work[Outcome]:
+) -> Work[tuple[Outcome, list[Made]]]:
     if job.refusal:
         raise FileError(job.refusal)
     source = Fingerprint(job.files)
     request = _request(job, source, settings, kind)
     if job.target.exists() and job.source.exists() and not overwrite:
-        return _finished(job, source, request)
+        return _finished(job, source, request), []
     try:
         return (yield from _make(job, source, request, settings, overwrite, lazy))
     except AlreadyThereError:  # another batch was quicker
-        return _finished(job, source, request)
+        return _finished(job, source, request), []
     except Exception:
         source.check()  # an input that has moved or changed explains any other error
         raise
@@ -232,33 +240,48 @@ def _make(
     settings: Settings,
     overwrite: bool,
     lazy: bool,
-) -> Work[Outcome]:
+) -> Work[tuple[Outcome, list[Made]]]:
     kind = request["format"]
-    if job.stack:
-        given = [read_stack(job.stack)]
-    else:
-        given = read(job.source, lazy=True, axes=settings.axes)
+    given = job.read(settings.axes)
     check_room(job.target, given, kind, settings.dtype)
     given = given if lazy else loaded(given)
     middle = 0.02 if is_lazy(given[0].data) else 0.9
     results = yield from stage(in_turn([_denoise(one, settings) for one in given]), 0, middle)
     series = []
-    for one, result in results:
+    for one, result, reductions in results:
         notes = (*one.notes, *result.notes)
         record = make_record(result.settings, result.noise, notes, result.repairs)
-        series.append(replace(one, record=record | {"request": request}))
+        series.append(
+            replace(one, record=record | {"noise_reduction": reductions, "request": request})
+        )
     writing = write(job.target, series, overwrite, kind, last_check=source.check)
     series = yield from stage(writing, middle, 1)
     # A run that stops short says so in its last note.
-    unconverged = [result.notes[-1] for _, result in results if result.converged is False]
-    return _outcome(job, "done", series, unconverged[0] if unconverged else "")
+    unconverged = [result.notes[-1] for _, result, _ in results if result.converged is False]
+    made = [
+        Made(before, after, result.plan.noise if result.plan else ())
+        for before, after, (_, result, _) in zip(given, series, results, strict=True)
+    ]
+    return _outcome(job, "done", series, unconverged[0] if unconverged else ""), made
 
 
-def _denoise(one: Series, settings: Settings) -> Work[tuple[Series, Result]]:
-    """Return the image with its denoised pixels, and the axes that they were taken to have."""
+def _noise_reductions(one: Series, result: Result) -> Work[list[float]]:
+    """Return each channel's noise reduction, or none if it cannot be measured."""
+    assert result.plan
+    try:
+        source = check_image(one.data, result.settings)
+        figures = yield from figures_of(source, result.plan, planting=False)
+    except (ValueError, ArithmeticError, MemoryError):  # the result is sound without this figure
+        return []
+    return [round(channel.noise_reduction, 2) for channel in figures]
+
+
+def _denoise(one: Series, settings: Settings) -> Work[tuple[Series, Result, list[float]]]:
+    """Return the denoised image with the axes that it was taken to have, and what it gained."""
     if not settings.axes:
         settings = replace(settings, spacing=settings.spacing or one.spacing)
     result = yield from denoise_work(one.data, settings, hint=one.hint)
+    reductions = yield from silently(_noise_reductions(one, result))
     axes = result.settings.axes or one.axes
     if settings.axes:
         one = one.relabelled(axes)
@@ -270,4 +293,4 @@ def _denoise(one: Series, settings: Settings) -> Work[tuple[Series, Result]]:
     image = result.image
     if one.table_end and one.data.max() <= one.table_end:  # an overshoot would show as black
         image = image.clip(None, one.table_end)
-    return replace(one, data=image), result
+    return replace(one, data=image), result, reductions

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..formats.dispatch import FORMATS, files_of, format_of, readable_format, suffix_of
-from ..formats.numbered import Numbered, find_stacks
-from ..formats.series import FileError
+from ..formats.dispatch import FORMATS, files_of, format_of, read, readable_format, suffix_of
+from ..formats.numbered import Numbered, find_stacks, read_stack
+from ..formats.series import FileError, Series
 from ..formats.system_files import is_system_file
 from ..formats.unread import unread_kind
 
@@ -33,6 +33,10 @@ class Job:
     def source(self) -> Path:
         """The file that stands for it."""
         return self.files[0]
+
+    def read(self, axes: str | None) -> list[Series]:
+        """Return its images, lazily if that can be done. `axes` are those that the user gave."""
+        return [read_stack(self.stack)] if self.stack else read(self.source, lazy=True, axes=axes)
 
 
 def _stray(path: Path) -> bool:

@@ -5,16 +5,18 @@ import json
 import time
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
-from ..formats.atomic import HeldError, writing_beside
-from ..formats.locks import locked
+from ..formats.atomic import HeldError
 from ..inputs.settings import Settings
 from ..legacy.records import FIRST_SUMMARY_COLUMNS
+from .review.figures import TITLES, ChannelFigures, as_cell
+from .review.rules import Evidence, kinds_of, review
 from .settings_file import to_document
+from .shared_file import SharedFile
 from .tables import as_text, write_csv
 
 #: New columns go last: a table that has only the first ones is continued.
@@ -31,6 +33,8 @@ COLUMNS = (
     "settings",
     "notes",
     "repairs",
+    *TITLES,
+    "review",
 )
 _NAME = "fractional-tv-summary"
 _NAMES_SHOWN = 3
@@ -57,6 +61,24 @@ class Outcome:
     unread: str = ""
     #: What was taken out besides noise, in plain words.
     repairs: tuple[str, ...] = ()
+    #: Why a finished file stands out from its batch, or nothing. It is known when the batch ends.
+    review: str = ""
+    #: For each channel of each series.
+    figures: tuple[ChannelFigures, ...] = field(default=(), repr=False)
+    #: The release that made the output.
+    release: str = ""
+
+
+def reviewed_alone(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """Return the outcomes of a batch that was stopped, reviewed among themselves."""
+    finished = [one for one in outcomes if one.status != "failed"]
+    reasons = iter(review([Evidence(x.figures, frozenset(kinds_of(x.notes))) for x in finished]))
+    return [x if x.status == "failed" else replace(x, review=next(reasons)) for x in outcomes]
+
+
+def name_of(output: Path, folder: Path) -> str:
+    """Return what an output is known by. macOS may spell an accent as two characters."""
+    return unicodedata.normalize("NFC", output.relative_to(folder).as_posix())
 
 
 def unread_in_words(outcomes: Iterable[Outcome]) -> str:
@@ -80,24 +102,12 @@ class Summary:
         self._folder = folder
         self._unsaved: list[Outcome] = []
         self._saved = 0.0
-        #: Which of the folder's tables takes the rows. One that was refused is not tried again.
-        self._number = 1
-
-    @property
-    def path(self) -> Path:
-        """The table that the rows go to."""
-        ending = f"-{self._number}.csv" if self._number > 1 else ".csv"
-        return self._folder / f"{_NAME}{ending}"
+        self._file = SharedFile(folder / f"{_NAME}.csv")
 
     @property
     def note(self) -> str:
         """Where the rows are, if that is not the usual table."""
-        if self._number == 1:
-            return ""
-        return (
-            f"This run's rows are in {self.path.name}, because {_NAME}.csv is open in another "
-            "program, was saved in another form, or belongs to another user."
-        )
+        return self._file.note("rows")
 
     def add(self, outcome: Outcome) -> None:
         """Record a file, and save every few seconds so that a killed run leaves its rows."""
@@ -105,19 +115,20 @@ class Summary:
         if time.monotonic() - self._saved > 3:
             self.save()
 
-    def save(self) -> None:
-        """Merge the new rows into the table as it now is."""
-        with writing_beside(self.path), locked(self._folder / f".{_NAME}.lock"):
-            while not self._continue(self.path):
-                self._number += 1
+    def save(self, reviews: Mapping[str, str] | None = None) -> None:
+        """Merge the new rows into the table as it now is. `reviews` are by `name_of` the output."""
+        with self._file.held():
+            while not self._continue(self._file.path, reviews or {}):
+                self._file.refuse()
         self._unsaved, self._saved = [], time.monotonic()
 
-    def _continue(self, path: Path) -> bool:
+    def _continue(self, path: Path, reviews: Mapping[str, str]) -> bool:
         """Add the rows to a table, unless it is of another kind or may not be replaced."""
         if (rows := _load(path)) is None:
             return False
         for outcome in self._unsaved:
             self._merge(outcome, rows)
+        _put_reviews(rows, reviews)
         try:
             write_csv(path, COLUMNS, rows.values())
         except (HeldError, PermissionError):  # it is open in Excel, or the folder is sticky
@@ -149,10 +160,20 @@ def _row(outcome: Outcome) -> dict[str, object]:
         "settings": json.dumps(to_document(outcome.settings[0])) if outcome.settings else "",
         "notes": " ".join(outcome.notes),
         "repairs": " ".join(outcome.repairs),
+        **{name: as_cell(outcome.figures, name) for name in TITLES},
     }
     for name in ("weight", "alpha", "z_coupling"):
         row[name] = "; ".join(str(getattr(one, name)) for one in chosen)
     return row
+
+
+def _put_reviews(rows: _Rows, reviews: Mapping[str, str]) -> None:
+    """Each new file may change which of the earlier ones stand out."""
+    by_cell = {as_text(str(Path(name))): reason for name, reason in reviews.items()}
+    for row in rows.values():
+        _, output = _key(row)
+        if row["status"] != "failed" and output in by_cell:
+            row["review"] = by_cell[output]
 
 
 def _key(row: dict[str, object]) -> tuple[str, ...]:

@@ -27,6 +27,12 @@ def _release(record: dict[str, Any]) -> tuple[int, ...]:
     return (0, int(record["settings"]["version"])) if stamped == (0, 1) else stamped
 
 
+def release_of(record: dict[str, Any]) -> str:
+    """Return the name of the release that made an output."""
+    stamp, release = str(record.get("version", "")), _release(record)
+    return stamp if release == _numbers(stamp) else ".".join(map(str, release))
+
+
 def earlier_release_note(record: dict[str, Any], automatic: bool) -> str:
     """Return the note on an output that is skipped, if an earlier release made it."""
     release, current = _release(record), version("napari-fractional-tv")

@@ -5,16 +5,28 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FileEdit, LineEdit, Table, TextEdit
-from qtpy.QtWidgets import QHeaderView
+from qtpy.QtCore import QUrl
+from qtpy.QtGui import QDesktopServices
 
 from ...files.batch import batch
+from ...files.jobs import is_single
+from ...files.report.book import newest_report
+from ...files.review.figures import TITLES, in_words
+from ...files.review.rules import HAS_A_NOTE
 from ...files.settings_file import load_settings
-from ...files.summary import Outcome, unread_in_words
+from ...files.summary import Outcome, reviewed_alone, unread_in_words
 from ...formats.dispatch import FORMATS, READ_IN_WORDS
 from ...inputs.settings import Settings
 from ...messages.notes import in_widget
+from ..compute.background import as_text
 from ..session import current_settings
-from .panel import Panel, fill_table, group, note
+from .panel import Panel, fill_table, group, note, write
+
+_COLUMNS = ("File", "Status", "Review", *TITLES.values())
+#: In pixels, for the first columns, so that they fit a dock. Longer text wraps, and has a tooltip.
+_WIDEST = (110, 80, 130)
+#: The table's cells show the figures of so many channels. The summary has those of all.
+_MOST_CHANNELS = 8
 
 
 def _path(edit: FileEdit) -> Path | None:
@@ -27,6 +39,20 @@ def _status(outcome: Outcome) -> str:
     return outcome.status + f", with {' and '.join(extras)}" * bool(extras)
 
 
+def _cells(outcome: Outcome) -> tuple[str, ...]:
+    shown = outcome.figures[:_MOST_CHANNELS]
+    more = ["..."] if len(outcome.figures) > len(shown) else []
+    figures = ("; ".join([*(in_words(one, name) for one in shown), *more]) for name in TITLES)
+    return outcome.input.name, _status(outcome), outcome.review, *figures
+
+
+def _urgency(outcome: Outcome) -> int:
+    """Return a key that sorts the files to look at first."""
+    if outcome.status == "failed":
+        return 1
+    return {HAS_A_NOTE: 2, "": 3}.get(outcome.review, 0)
+
+
 class BatchWidget(Panel):
     """Denoises a folder, as the command does."""
 
@@ -35,15 +61,18 @@ class BatchWidget(Panel):
         self.input = FileEdit(
             label="Input",
             mode="d",
-            tooltip=f"A folder of images: {READ_IN_WORDS}. Subfolders are done too.",
+            tooltip=f"A folder of images: {READ_IN_WORDS}. Its subfolders are denoised too.",
         )
         self.output = FileEdit(
-            label="Output", mode="d", tooltip="The folder for the results and their summary."
+            label="Output",
+            mode="d",
+            tooltip="The folder for the results, their summary and their report.",
         )
         self.settings = FileEdit(
             label="Settings",
             filter="*.json",
-            tooltip="A saved settings file. Leave empty to use what the Denoise widget shows.",
+            tooltip="A saved settings file. Leave the box empty to use the settings that the "
+            "Denoise widget shows.",
         )
         for edit in (self.input, self.output, self.settings):
             edit.choose_btn.text = "Browse..."
@@ -51,12 +80,14 @@ class BatchWidget(Panel):
         self.format = ComboBox(
             label="Format",
             choices=[("Like each input", None), *((name, name) for name in FORMATS)],
-            tooltip="The file format of the results. Formats that are only read become OME-TIFF.",
+            tooltip="The file format of the results. If the format of an input cannot be written, "
+            "its result is an OME-TIFF.",
         )
         self.axes = LineEdit(
             label="Axes",
-            tooltip="Letters of TCZYXS for every image in the folder, such as TYX for time-lapses "
-            "that their files do not label. Leave empty to let each file say.",
+            tooltip="The axes of all images, as letters of TCZYXS. For example, type "
+            "TYX for movies whose files do not name their axes. Leave the box empty to use what "
+            "each file says.",
         )
         self.axes.native.setPlaceholderText("From each file")
         self.stack = CheckBox(
@@ -66,24 +97,42 @@ class BatchWidget(Panel):
         )
         self.overwrite = CheckBox(
             text="Replace existing results",
-            tooltip="Otherwise finished files are skipped, so a stopped batch goes on where it "
-            "was. Inputs are never replaced.",
+            tooltip="If this is not ticked, finished files are skipped, so a stopped batch goes on "
+            "where it stopped. Inputs are never replaced.",
         )
         self.run = self.button("Run batch", "Denoise every image in the input folder.", self._run)
-        self.status = note()
+        self.status, self.to_review = note(), note()
         self.messages = TextEdit(
-            visible=False, tooltip="Why files failed, and cautions and repairs of the others."
+            visible=False, tooltip="Why files failed, and the notes and repairs of the other files."
         )
         self.messages.read_only = True
         self.messages.min_height = 120
-        self.table = Table(visible=False, tooltip="What became of each file.")
+        self.table = Table(
+            visible=False,
+            tooltip="What became of each file. The files that stand out come first, and Review "
+            "says why. The figures are for each channel.",
+        )
+        self.table.min_height = 220
+        self.open_report = self.button(
+            "Open report",
+            "Show each file before and after denoising, in your web browser.",
+            self._open_report,
+            starts_task=False,
+        )
+        self.open_report.visible = False
+        self._folder = Path()
+        self._rows: list[Outcome] = []
         self._outcomes: list[Outcome] = []  # appended to by the task's thread
         self._told: list[str] = []  # on the batch as a whole, likewise
         self.bar.progress.changed.connect(self._count)
-        self.bar.cancel.clicked.connect(self._show)
+        self.bar.cancel.clicked.connect(lambda: self._show(reviewed_alone(self._outcomes[:])))
         controls = group([self.input, self.output, self.settings, self.format, self.axes])
-        report = (self.status, self.messages, self.table)
+        report = (self.status, self.to_review, self.messages, self.table, self.open_report)
         self.lay_out(controls, self.stack, self.overwrite, self.run, self.bar, *report)
+
+    def outcome_at(self, row: int) -> Outcome:
+        """Return what a table row stands for: `input` is the raw file, and `output` its result."""
+        return self._rows[row]
 
     def _settings(self) -> Settings:
         file = _path(self.settings)
@@ -96,6 +145,7 @@ class BatchWidget(Panel):
             raise ValueError("Choose an input folder and an output folder first.")
         settings = self._settings()
         self._outcomes, self._told = [], []
+        self._folder = target.parent if is_single(target) else target
         work = batch(
             [source],
             target,
@@ -106,7 +156,7 @@ class BatchWidget(Panel):
             stack=self.stack.value,
             tell=self._told.append,
         )
-        self.bar.task.start(work, lambda _: self._show())
+        self.bar.task.start(work, self._show)
 
     def _count(self) -> None:
         statuses = [outcome.status for outcome in self._outcomes]
@@ -114,9 +164,17 @@ class BatchWidget(Panel):
             f"{statuses.count(s)} {s}" for s in ("done", "skipped", "failed")
         )
 
-    def _show(self) -> None:
+    def _open_report(self) -> None:
+        report = newest_report(self._folder)
+        if report is None:
+            raise ValueError(f"There is no report in {self._folder}. Run the batch again.")
+        if not QDesktopServices.openUrl(QUrl.fromLocalFile(str(report.absolute()))):
+            raise ValueError(f"No web browser could be started. Open {report} yourself.")
+
+    def _show(self, outcomes: list[Outcome]) -> None:
         self._count()
-        outcomes = list(self._outcomes)
+        marked = sum(bool(outcome.review) for outcome in outcomes)
+        write(self.to_review, f"{marked:,} to review, listed first." if marked else "")
         # A dock is too narrow for sentences in a table, so they get a box in which they wrap.
         lines = [*in_widget(self._told), unread_in_words(outcomes)] + [
             f"{one.input.name}: {text}"
@@ -125,7 +183,18 @@ class BatchWidget(Panel):
         ]
         self.messages.native.setPlainText("\n\n".join(filter(None, lines)))
         self.messages.visible = any(lines)
-        rows = [(one.input.name, _status(one)) for one in outcomes]
-        fill_table(self.table, ("File", "Status"), rows)
-        self.table.native.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        self._fill_table(outcomes)
+        self.open_report.visible = any(outcome.status != "failed" for outcome in outcomes)
+
+    def _fill_table(self, outcomes: list[Outcome]) -> None:
+        self._rows = sorted(outcomes, key=_urgency)
+        rows = [_cells(outcome) for outcome in self._rows]
+        fill_table(self.table, _COLUMNS, rows)
+        table = self.table.native
+        for column, widest in enumerate(_WIDEST):
+            if table.columnWidth(column) > widest:
+                table.setColumnWidth(column, widest)
+                for row, cells in enumerate(rows):
+                    table.item(row, column).setToolTip(as_text(cells[column]))
+        table.resizeRowsToContents()
         self.table.visible = True

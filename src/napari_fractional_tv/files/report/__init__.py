@@ -1,0 +1,1 @@
+"""The page that shows a batch: its files in pictures, its settings and its methods."""
