@@ -179,3 +179,16 @@ def test_the_example_of_deconvolution_gains_from_denoising_first(root, capsys, m
         float, re.findall(r"([\d.]+) dB", capsys.readouterr().out)
     )
     assert recorded < alone < denoised_first
+
+
+@pytest.mark.parametrize("package", ["noise", "defects", "automatic", "restore"])
+def test_tuned_numbers_have_names(package, root):
+    """Whole numbers and a half stand in formulas. Any other decimal in a function was tuned."""
+    bare = []
+    for path in (root / "src" / "napari_fractional_tv" / package).rglob("*.py"):
+        for function in ast.walk(ast.parse(path.read_text())):
+            for node in ast.walk(function) if isinstance(function, ast.FunctionDef) else ():
+                is_decimal = isinstance(node, ast.Constant) and isinstance(node.value, float)
+                if is_decimal and node.value not in (0, 0.5, 1, 2):
+                    bare.append(f"{path.name}:{node.lineno} {node.value}")
+    assert sorted(set(bare)) == []

@@ -6,14 +6,18 @@ from typing import Any
 
 _ERASED_TEXTURE = "erase a dense texture"
 _ERASED_LATTICE = "erase a lattice or another periodic pattern"
+_ERASED_SPOTS = "shrink or erase dim spots"
 _LOST_IMAGES = "leave out some of a file's images"
 _WRONG_AXES = "misread the axes of ScanImage files and the unit of ImageJ files"
 _ZEROS = "write zeros if the input was moved during the run"
 #: By release: the faults of its automatic mode, and those with files. CHANGELOG.md has the details.
 _FAULTS: dict[tuple[int, ...], tuple[tuple[str, ...], tuple[str, ...]]] = {
-    (0, 1): ((_ERASED_TEXTURE,), (_LOST_IMAGES, "turn a lookup table into RGB", _ZEROS)),
-    (0, 2): ((_ERASED_LATTICE, _ERASED_TEXTURE), (_LOST_IMAGES, _ZEROS)),
-    (0, 3): ((), (_WRONG_AXES, _ZEROS)),
+    (0, 1): (
+        (_ERASED_TEXTURE, _ERASED_SPOTS),
+        (_LOST_IMAGES, "turn a lookup table into RGB", _ZEROS),
+    ),
+    (0, 2): ((_ERASED_LATTICE, _ERASED_TEXTURE, _ERASED_SPOTS), (_LOST_IMAGES, _ZEROS)),
+    (0, 3): ((_ERASED_SPOTS,), (_WRONG_AXES, _ZEROS)),
 }
 
 
