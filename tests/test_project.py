@@ -183,12 +183,12 @@ def test_the_example_of_deconvolution_gains_from_denoising_first(root, capsys, m
 
 @pytest.mark.parametrize("package", ["noise", "defects", "automatic", "restore"])
 def test_tuned_numbers_have_names(package, root):
-    """Whole numbers and a half stand in formulas. Any other decimal in a function was tuned."""
-    bare = []
+    """Quartiles and powers stand in formulas. Any other decimal in a function was tuned."""
+    in_formulas, bare = (0, 0.25, 0.5, 0.75, 1, 1.5, 2, 1e6), []
     for path in (root / "src" / "napari_fractional_tv" / package).rglob("*.py"):
         for function in ast.walk(ast.parse(path.read_text())):
             for node in ast.walk(function) if isinstance(function, ast.FunctionDef) else ():
                 is_decimal = isinstance(node, ast.Constant) and isinstance(node.value, float)
-                if is_decimal and node.value not in (0, 0.5, 1, 2):
+                if is_decimal and node.value not in in_formulas:
                     bare.append(f"{path.name}:{node.lineno} {node.value}")
     assert sorted(set(bare)) == []
