@@ -218,6 +218,10 @@ def _block_step(slabs: Array, shape: tuple[int, ...], side: int, most: int) -> i
     fewest = min(_MIN_PIXELS * side // SIDE, most)
     wanted = min(max(slabs.size, fewest), most * sqrt(depth))
     step = round(max(height, width) * sqrt(slabs.size / wanted))
+    if step == side - 1:
+        # Such blocks hardly overlap, yet the nearest that shares no pixel is two steps away. That
+        # is too far to show how uneven the noise of a small image is.
+        return side
     return max(step, side // SIDE, 1)
 
 

@@ -10,10 +10,13 @@ from .blocks import Blocks
 from .fit import Fit, fit_form
 from .spectrum import Blurred, Free, White
 from .texture import MIN_EMPTY_SHARE, capped, is_hill_on_floor, noise_variance_cap
+from .unevenness import unevenness
 
 #: What each form must add to the log-likelihood of the mean block. A penalty for the number of
 #: parameters is not enough: the specimen's model is rough, and gains a little in every block.
 BLUR_PENALTY, FREE_PENALTY, UNEVEN_PENALTY = 0.25, 1.0, 0.4
+#: In differences between planes, little of the specimen is left to pass for uneven noise.
+UNEVEN_PENALTY_WITHOUT_SPECIMEN = 0.2
 #: What each form must add over all independent blocks together, or chance decides in a small image.
 _BLUR_TOTAL_PENALTY, _FREE_TOTAL_PENALTY, _UNEVEN_TOTAL_PENALTY = 60, 120, 15
 
@@ -41,6 +44,10 @@ def best_form(blocks: Blocks, specimen_cancelled: bool) -> Fit:
     if best.unevenness > MIN_MISFIT:
         uneven = fit_form(blocks, White, uneven=True)
         best = _preferred(best, uneven, specimen_cancelled)
+    elif only_interpolation_speaks_against_unevenness(best):
+        uneven = fit_form(blocks, White, uneven=True)
+        if uneven.spectrum_misfit <= MIN_MISFIT:  # Interpolation would have coloured the noise.
+            best = _preferred(best, uneven, specimen_cancelled)
     if best.spectrum_misfit <= MIN_MISFIT:
         return best
 
@@ -58,6 +65,17 @@ def best_form(blocks: Blocks, specimen_cancelled: bool) -> Fit:
     return best
 
 
+def only_interpolation_speaks_against_unevenness(fit: Fit) -> bool:
+    """Tell whether a stack's noise is uneven, but in a way that interpolated planes show too.
+
+    So do frames of two detectors in turn, for the specimen fills the quiet one's middle band.
+    """
+    if fit.blocks.grid[1] == 1:
+        return False
+    found = unevenness(fit.blocks, fit.spectrum.power, fit.block_variance, doubt_stacks=False)
+    return found > MIN_MISFIT
+
+
 def _preferred(current: Fit, candidate: Fit, specimen_cancelled: bool) -> Fit:
     """Return the better of two fits. The first rule that applies decides."""
     variance_cap = noise_variance_cap(candidate)
@@ -71,7 +89,7 @@ def _preferred(current: Fit, candidate: Fit, specimen_cancelled: bool) -> Fit:
         return candidate
     if fits_badly(candidate):
         return current
-    return candidate if earns_its_penalty(candidate, current) else current
+    return candidate if earns_its_penalty(candidate, current, specimen_cancelled) else current
 
 
 def may_have_absorbed_specimen(candidate: Fit, specimen_cancelled: bool) -> bool:
@@ -108,13 +126,13 @@ def fits_badly(candidate: Fit) -> bool:
     return candidate.spectrum_misfit > limit
 
 
-def earns_its_penalty(candidate: Fit, current: Fit) -> bool:
+def earns_its_penalty(candidate: Fit, current: Fit, specimen_cancelled: bool = False) -> bool:
     """Tell whether the candidate has the greater penalised likelihood."""
-    added_penalty = _penalty(candidate) - _penalty(current)
+    added_penalty = _penalty(candidate, specimen_cancelled) - _penalty(current, specimen_cancelled)
     return candidate.gain_over(current) > added_penalty
 
 
-def _penalty(fit: Fit) -> float:
+def _penalty(fit: Fit, specimen_cancelled: bool) -> float:
     """Return what a form costs, in log-likelihood per block."""
     independent_blocks = len(fit.blocks) / fit.blocks.overlap
 
@@ -127,7 +145,8 @@ def _penalty(fit: Fit) -> float:
     if not fit.uneven:
         return spectrum_penalty
 
-    uneven_penalty = max(UNEVEN_PENALTY, _UNEVEN_TOTAL_PENALTY / independent_blocks)
+    per_block = UNEVEN_PENALTY_WITHOUT_SPECIMEN if specimen_cancelled else UNEVEN_PENALTY
+    uneven_penalty = max(per_block, _UNEVEN_TOTAL_PENALTY / independent_blocks)
     # A coloured grain that is stronger in some places is just what a texture is. So the spectrum
     # of uneven noise needs twice the evidence.
     return 2 * spectrum_penalty + uneven_penalty

@@ -47,11 +47,14 @@ def local_factor_from_neighbours(blocks: Blocks, ratio: Array, weight: Array) ->
     return np.maximum(mean_ratio, _MIN_LOCAL_FACTOR)
 
 
-def unevenness(blocks: Blocks, spectrum: Array, block_variance: Array) -> float:
+def unevenness(
+    blocks: Blocks, spectrum: Array, block_variance: Array, doubt_stacks: bool = True
+) -> float:
     """Return the covariance of the log residual variance between blocks and their neighbours.
 
     Chance gives 0, because neighbours share no pixels. The result is also 0 if the covariance is
-    not that of noise, which is as great at the middle frequencies as at the finest.
+    not that of noise, which is as great at the middle frequencies as at the finest. Without
+    `doubt_stacks`, a covariance that the interpolation of planes could have made does count.
     """
     low, high = _MID_BAND
     mid_band = (low < blocks.radius) & (blocks.radius < high)
@@ -68,6 +71,7 @@ def unevenness(blocks: Blocks, spectrum: Array, block_variance: Array) -> float:
     is_texture = mid_covariance >= MAX_MID_TO_FINE_RATIO * fine_covariance
     is_stack = blocks.grid[1] > 1
     is_interpolation = is_stack and mid_covariance <= MIN_MID_TO_FINE_RATIO * fine_covariance
+    is_interpolation &= doubt_stacks
     if is_texture or is_interpolation:
         return 0.0
     return float(fine_covariance)
