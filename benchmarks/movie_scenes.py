@@ -117,6 +117,67 @@ def repeats(data):
         yield movie, np.stack([fitted(truth, f) for f in movie])
 
 
+def somata(rng, n=64):
+    """Return fourteen round cells, and the neuropil between them."""
+    grid = rng.permutation([(y, x) for y in range(8, n, 16) for x in range(8, n, 16)])[:14]
+    y, x = np.mgrid[:n, :n]
+    shapes = [
+        blur(1.0 * (np.hypot(y - cy, x - cx) < rng.uniform(3.5, 5)), 1)
+        for cy, cx in grid + rng.uniform(-3, 3, (14, 2))
+    ]
+    return np.array(shapes), 0.5 * np.exp(2 * blur(rng.normal(size=(n, n)), 2))
+
+
+def decaying(spikes, frames):
+    return signal.lfilter([1], [1, -np.exp(-1 / frames)], 1.0 * spikes, axis=0)
+
+
+def transients(rng, rise, frames=144):
+    return rise * decaying(rng.random((frames, 14)) < 0.02, 6)
+
+
+def swings_and_dips(rng):
+    """Dips of a tenth that last one frame, on a slow swing."""
+    return 0.1 * blur(rng.normal(size=(288, 14)), (6, 0)) - 0.1 * (rng.random((288, 14)) < 0.02)
+
+
+def answers(rng):
+    """Half of the cells answer every twelfth frame, by a quarter."""
+    stimuli = np.arange(144) % 12 == 4
+    return 0.25 * decaying(np.outer(stimuli, np.arange(14) < 7), 2.5)
+
+
+#: Photons a pixel in a resting cell, and a maker of each cell's relative change (frames by cells).
+ACTIVITY = {
+    "calcium": (3, lambda rng: transients(rng, 1.5)),
+    "weak calcium": (5, lambda rng: transients(rng, 0.3)),
+    "weak voltage": (40, swings_and_dips),
+    "stimulus": (3, answers),
+}
+
+
+def active_cells(rng, photons, courses, rest=1):
+    """Return a noisy movie of cells with these courses, its truth, and a mask for each cell."""
+    shapes, neuropil = somata(rng)
+    light = photons * (neuropil + np.tensordot(rest + courses, shapes, 1))
+    return *camera(light, rng, read=2), shapes > 0.6
+
+
+def traces(movie, masks):
+    return np.stack([movie[:, mask].mean(axis=1, dtype=float) for mask in masks], axis=1)
+
+
+def activity_kept(image, noisy, truth, masks):
+    """Return the slope of the traces on the true ones, and their RMS error.
+
+    Both are relative to the raw traces'. What all cells do together does not count for the slope.
+    """
+    ours, raw, true = (traces(movie, masks) for movie in (image, noisy, truth))
+    own = true - true.mean(axis=0)
+    own -= own.mean(axis=1, keepdims=True)
+    return np.vdot(ours, own) / np.vdot(raw, own), np.std(ours - true) / np.std(raw - true)
+
+
 def events(seed=9):
     """One-frame flashes on a still field. Return (noisy, truth, rows of t, y, x and peak)."""
     rng = default_rng(seed)

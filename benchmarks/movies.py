@@ -1,6 +1,7 @@
 """What the other frames of a movie buy, and what they cost.
 
 python benchmarks/movies.py scores DATA   PSNR frame by frame and across frames, and flashes kept
+python benchmarks/movies.py activity      how much of the cells' activity is kept, beside Gaussians
 python benchmarks/movies.py speed         time against frame by frame, and against bm4d if installed
 python benchmarks/movies.py memory        peak memory at a number of frames, and at ten times that
 python benchmarks/movies.py picture FILE  the figure of docs/movies.md
@@ -19,6 +20,7 @@ from cases import camera, psnr
 from common import line, medians, run
 from matplotlib.figure import Figure
 from memory import fresh, peak
+from scipy.ndimage import gaussian_filter
 
 import napari_fractional_tv as ftv
 
@@ -45,6 +47,25 @@ def scores(data):
         rng = np.random.default_rng(11)
         z, truth = camera(light * scenes.neurons(rng, 128, 96, 8, 0.015, 1.5), rng, read=1)
         line(light, *(scenes.onsets_kept(way(z), truth).round(2) for way in ways))
+
+
+def activity(seeds=6):
+    ways = {
+        "across frames": TOGETHER,
+        "with keep_flux": partial(TOGETHER, keep_flux=True),
+        "Gaussian of 1.5 pixels": lambda movie: gaussian_filter(1.0 * movie, (0, 1.5, 1.5)),
+        "and of 2 frames": lambda movie: gaussian_filter(1.0 * movie, (2, 1.5, 1.5)),
+    }
+    line("kept, trace error, PSNR", *ways)
+    for name, (photons, courses) in scenes.ACTIVITY.items():
+        figures = np.zeros((int(seeds), len(ways), 3))
+        for seed, rows in enumerate(figures):
+            rng = np.random.default_rng(seed)
+            noisy, truth, masks = scenes.active_cells(rng, photons, courses(rng))
+            for row, denoise in zip(rows, ways.values(), strict=True):
+                image = denoise(noisy)
+                row[:] = *scenes.activity_kept(image, noisy, truth, masks), psnr(image, truth)
+        line(name, *figures.mean(axis=0).round(2))
 
 
 def calcium(frames, side):
@@ -113,4 +134,4 @@ def picture(path):
 
 
 if __name__ == "__main__":
-    run(__doc__, scores, speed, memory, picture)
+    run(__doc__, scores, activity, speed, memory, picture)

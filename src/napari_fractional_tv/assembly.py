@@ -4,6 +4,7 @@ This is the one place that reads a `Choice`, and that knows what each release st
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import ceil, inf, sqrt
 from typing import Any
 
@@ -12,12 +13,14 @@ from .defects.nodata import NoData
 from .defects.saturation import Clipping
 from .inputs.settings import Choice, Settings, solver_of
 from .inputs.source import z_step
+from .legacy import movie_events
 from .legacy.excess import Excess
 from .legacy.first_release import FirstReleaseEncoding, FirstReleaseVariation
 from .noise.model import NoiseModel, is_noisy
 from .restore.adaptive import AdaptiveVariation
 from .restore.encoding import Encoding
 from .restore.model import Model, Stage
+from .restore.movie.safeguards import KeepWhatIsProven
 from .restore.movie.solve import AcrossFrames, SeparateFrames
 from .restore.stages.blend import Blend
 from .restore.stages.flux import KeepFlux
@@ -56,7 +59,7 @@ def automatic_model(
     if settings.keep_flux:
         outer_stages += (KeepFlux(frame.couplings),)
     if choice.across_frames and shape[-4] > 1:
-        solve = AcrossFrames(frame, settings.strength)
+        solve = _across_frames(frame, choice, settings)
         return Model(frame.encoding, solve, (SeparateFrames(), *outer_stages))
     return Model(frame.encoding, frame.solve, (*outer_stages, *frame.stages))
 
@@ -125,6 +128,18 @@ def nodata_of(settings: Settings, padding: int) -> NoData | None:
     if settings.nodata == "auto":
         return NoData(0.0, padding) if padding else None
     return None if settings.nodata is None else NoData(settings.nodata)
+
+
+def _across_frames(frame: Model, choice: Choice, settings: Settings) -> AcrossFrames:
+    """Return the solve for a movie whose frames are each denoised by `frame` first."""
+    if not choice.false_alarm_rate:
+        assert isinstance(frame.solve, AdaptiveVariation)
+        event_rule = movie_events.EventRule(choice.noise, frame.solve.blur)
+        return AcrossFrames(frame, settings.strength, event_rule, movie_events.MAX_PROBES)
+    # What is significant is given back once, after the frames are mixed.
+    stages = tuple(stage for stage in frame.stages if not isinstance(stage, Significant))
+    safeguards = KeepWhatIsProven(choice.noise, choice.false_alarm_rate)
+    return AcrossFrames(replace(frame, stages=stages), settings.strength, safeguards)
 
 
 def _repairs(

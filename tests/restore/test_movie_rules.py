@@ -9,10 +9,10 @@ from scipy.ndimage import gaussian_filter
 import napari_fractional_tv as ftv
 from napari_fractional_tv.assembly import frame_model
 from napari_fractional_tv.inputs.settings import Settings
+from napari_fractional_tv.legacy.movie_events import EventRule, event_share
 from napari_fractional_tv.restore.movie import component_image
 from napari_fractional_tv.restore.movie.components import components_of
 from napari_fractional_tv.restore.movie.estimates import trust_in_mix
-from napari_fractional_tv.restore.movie.events import event_share
 from napari_fractional_tv.restore.movie.frames import Frames, raise_variance
 from napari_fractional_tv.restore.movie.freedom import freedom_of
 from napari_fractional_tv.restore.movie.low_rank import low_rank
@@ -140,8 +140,9 @@ def test_a_search_betters_an_image_with_sharp_and_smooth_parts(rng):
     image = truth + noise_of(rng, truth.shape)
     choice = ftv.Choice(noise=WHITE, alpha=1.2, weight=0.5, blur=0.0)
     model = frame_model((1, *truth.shape), choice, Settings()).solve
+    level, nothing_more = ones(truth.shape), EventRule(WHITE, 0.0)
     plain, searched = (
-        finish(component_image.denoised_image(image, ones(truth.shape), model, 1, search))
+        finish(component_image.denoised_image(image, level, model, 1, search, nothing_more))
         for search in (False, True)
     )
     assert np.std(searched - truth) < 0.96 * np.std(plain - truth)
@@ -180,7 +181,7 @@ def test_a_frame_that_the_mix_harms_keeps_its_own_result_and_chance_harms_none(r
 
 
 def event_at_centre(lost, shown):
-    """Return the share for courses of a cell, given in deviations of its matched filter."""
+    """Return version 3's share for courses of a cell, given in deviations of its matched filter."""
     cell = spot(3) / np.linalg.norm(spot(3))
     removed, kept = (np.multiply.outer(course, cell).astype("f4") for course in (lost, shown))
     return event_share(removed, kept, ones(removed.shape), WHITE, 1.0)[:, 24, 24]

@@ -10,7 +10,9 @@ Read the files in this order:
 5. `low_rank.py` and `motion.py` estimate the other changes, each in its own way.
 6. `mix.py` mixes all estimates, in the shares that `estimates.py` finds. For that it needs their
    degrees of freedom, which `freedom.py` gives for the frames that were denoised alone.
-7. `events.py` finds what the mix has lost of brief events.
+7. `safeguards.py` gives back what the raw data prove. For the activity of cells it calls
+   `activity.py`, which takes traces at the `places.py`, weighs their spectra with `band_gains.py`,
+   and keeps their `onsets.py` sharp.
 
 `spectrum.py` gives the noise's power at each frequency to all of them.
 """

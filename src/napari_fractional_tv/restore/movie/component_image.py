@@ -20,6 +20,7 @@ from ..adaptive import AdaptiveVariation
 from ..batch import batch_of
 from ..stages.wiener import Wiener
 from .estimates import PROBE_STEP, best_shares
+from .safeguards import Safeguards
 from .spectrum import noise_at
 
 
@@ -55,7 +56,12 @@ GRAIN_FREQUENCIES = 8
 
 
 def denoised_image(
-    image: Array, level: Array, model: AdaptiveVariation, strength: float, search: bool
+    image: Array,
+    level: Array,
+    model: AdaptiveVariation,
+    strength: float,
+    search: bool,
+    safeguards: Safeguards,
 ) -> Work[Array]:
     """Denoise a component's image ``(Z, Y, X)``, whose noise has a deviation of `level`.
 
@@ -75,9 +81,10 @@ def denoised_image(
     best_width = _best_gaussian_width(power / (1 + offsets), noise_power)
     models = [_model_for(candidate, best_width, model, strength) for candidate in CANDIDATES]
     if search:
-        return (yield from _best_mix(image, level, models))
-    result = yield from _solved(image, level, models[0])
-    return result[0, 0]
+        result = yield from _best_mix(image, level, models)
+    else:
+        result = yield from _solved(image, level, models[0])
+    return safeguards.after_component(image, result, level)[0, 0]
 
 
 def _model_for(
@@ -117,7 +124,7 @@ def _best_mix(image: Array, level: Array, models: list[AdaptiveVariation]) -> Wo
         residuals.append(((image - result) / level)[0, 0])
         freedoms.append(np.sum(probe * response / level**2, axis=(0, 1, 2)))
     shares = best_shares(residuals, np.stack(freedoms), SHARES_STEP)
-    return np.einsum("kyx,kzyx->zyx", shares, np.stack(results))
+    return np.einsum("kyx,kzyx->zyx", shares, np.stack(results))[None, None]
 
 
 def _spectrum(image: Array) -> Array:

@@ -8,7 +8,6 @@ from ...noise.model import NoiseModel
 from ...support.regions import Array
 from ...support.work import Runner, Work, at_once
 from .estimates import Estimate, Freedom, best_shares, trust_in_mix
-from .events import event_share
 from .low_rank import low_rank
 from .motion import persists, sparse_waves
 
@@ -28,6 +27,8 @@ SHARES_STEP = 10
 class Plane:
     """One plane of every frame ``(T, Y, X)``, in deviations of the noise."""
 
+    #: The denoised mean ``(Y, X)`` of the frames, in encoded values.
+    mean: Array
     #: What the frames do not share.
     changes: Array
     variance: Array
@@ -38,11 +39,27 @@ class Plane:
     shared_freedom: Freedom
 
 
-def mix(plane: Plane, noise: NoiseModel, blur: float, run: Runner) -> Work[float]:
-    """Turn `plane.alone_residual` into the steps from each frame's own result to the best mix.
+@dataclass(frozen=True)
+class Mix:
+    """The best mix of the estimates of a `Plane`, in the same units."""
 
-    Return the degrees of freedom of that mix. The plane's other arrays are used up.
-    """
+    #: From each frame's own result to the mix, and from the mix to the noisy frames.
+    steps: Array
+    removed: Array
+    #: The share ``(Y, X)`` of the estimates that use other frames.
+    share_of_other_frames: Array
+    #: For each frame: 1 as a rule, and less if it is unlike the others.
+    trust: Array
+    freedom: float
+
+    def give_back(self, lost: Array) -> None:
+        """Add a part of what was removed to the mix."""
+        self.steps[...] += lost
+        self.removed[...] -= lost
+
+
+def best_mix(plane: Plane, noise: NoiseModel, blur: float, run: Runner) -> Work[Mix]:
+    """Mix the estimates of a plane. The steps take the place of `plane.alone_residual`."""
     estimates = yield from _estimates_of_changes(plane, noise, blur, run)
     residuals = [plane.alone_residual, plane.shared_residual]
     freedoms = [plane.alone_freedom.at_pixels, plane.shared_freedom.at_pixels]
@@ -62,9 +79,7 @@ def mix(plane: Plane, noise: NoiseModel, blur: float, run: Runner) -> Work[float
         removed[t] += (1 - trust[t]) * steps[t]
         steps[t] *= trust[t]
 
-    kept_changes = np.subtract(plane.shared_residual, removed, out=plane.shared_residual)
-    steps *= 1 - event_share(removed, kept_changes, plane.variance, noise, blur)
-    return float(np.vdot(shares, np.stack(freedoms)))
+    return Mix(steps, removed, 1 - shares[0], trust, float(np.vdot(shares, np.stack(freedoms))))
 
 
 def _estimates_of_changes(

@@ -16,7 +16,11 @@ MEMORY = 10
 MAX_SHIFT = 0.3
 #: Frames are aligned if that lowers the squared differences of most pairs to this share.
 MAX_DIFFERENCE_RATIO = 0.98
-#: That is tried on this many frames, spread over the window.
+#: Aligned frames must also share this much power, in variances of the noise: 4 deviations under a
+#: matched filter. In a field that is all but empty, the track follows what is left of the noise,
+#: and would smear the dim specimen that only the mean shows.
+MIN_SHARED_POWER = 16.0
+#: Both are tried on this many frames, spread over the window.
 TRIED_FRAMES = 8
 #: Squared differences are averaged over this width in pixels, and count as at least this much.
 DIFFERENCE_WIDTH, MIN_DIFFERENCE = 2, 1e-3
@@ -58,8 +62,8 @@ class Canvas:
         return ..., slice(top, top + height), slice(left, left + width)
 
 
-def canvas_for(frames: Array) -> Canvas:
-    """Align denoised frames ``(T, Z, Y, X)``, if that makes them more alike."""
+def canvas_for(frames: Array, min_shared_power: float = MIN_SHARED_POWER) -> Canvas:
+    """Align denoised frames ``(T, Z, Y, X)``, if there is a field that moves."""
     length, size = len(frames), frames.shape[2:]
     unmoved = Canvas(size, np.zeros((length, 2), int), size)
     if min(size) < MIN_SIDE:
@@ -73,6 +77,9 @@ def canvas_for(frames: Array) -> Canvas:
     track = _track(frames.mean(axis=1))
     if not _makes_more_alike(few_planes, track[tried]):
         return unmoved
+    depth = frames.shape[1]  # a mean of planes has that much less noise
+    if depth * _shared_power(few_planes, track[tried]) < min_shared_power:
+        return unmoved
     shape = size + np.ptp(track, axis=0)
     return Canvas(tuple(shape.tolist()), track.max(axis=0) - track, size)
 
@@ -82,6 +89,16 @@ def _makes_more_alike(planes: Array, track: Array) -> bool:
     moves = np.diff(track, axis=0)
     log_ratios = list(map(_log_difference_ratio, planes[:-1], planes[1:], moves))
     return bool(np.median(log_ratios) < np.log(MAX_DIFFERENCE_RATIO))
+
+
+def _shared_power(planes: Array, track: Array) -> float:
+    """Return the median inner product of consecutive planes, once they are aligned and centred."""
+    products = []
+    for first, second, move in zip(planes[:-1], planes[1:], np.diff(track, axis=0), strict=True):
+        here = first[_overlap(first.shape, -move)]
+        there = second[_overlap(first.shape, move)]
+        products.append(np.vdot(here - here.mean(), there - there.mean()))
+    return float(np.median(products))
 
 
 def _log_difference_ratio(first: Array, second: Array, move: Array) -> float:

@@ -17,10 +17,13 @@ from ..encoding import Encoding
 from ..model import Model, Stage
 from .estimates import PROBE_STEP
 from .frames import Frames
+from .safeguards import Safeguards
 from .window import denoise_window
 
 #: One frame in this many is solved twice, to see how far the result follows the noise.
-PROBED = 10
+FRAMES_PER_PROBE = 10
+#: More probes than this in a window do not better the result.
+MAX_PROBES = 4
 #: The least variance that a dark pixel is taken to have, in photons.
 DARKEST = 0.05
 #: The least overlap of tiles in the plane, in pixels.
@@ -51,6 +54,8 @@ class AcrossFrames:
     frame_model: Model
     #: What the weight has been multiplied by. The use of other frames follows it too.
     strength: float
+    safeguards: Safeguards
+    max_probes: int = MAX_PROBES
 
     @property
     def spatial(self) -> AdaptiveVariation:
@@ -70,13 +75,13 @@ class AcrossFrames:
     def __call__(self, batch: Batch, run: Runner = in_turn) -> Work[None]:
         """Denoise the frames one by one, and then improve them with what repeats."""
         distinct, copies = _distinct_frames(batch)
-        frames = _empty_frames(distinct)
+        frames = _empty_frames(distinct, self.max_probes)
         solutions = yield from run([self._alone(distinct, part, frames) for part in _parts(frames)])
 
         estimate = frames.alone.copy()
         if len(estimate) > 1 and frames.variance.any():
             steps, batch.freedoms = yield from denoise_window(
-                frames, self.spatial, self.strength, run
+                frames, self.spatial, self.strength, self.safeguards, run
             )
             estimate += steps
         unbiased = replace(self.frame_model.encoding, correction=1.0)
@@ -127,9 +132,9 @@ def _distinct_frames(batch: Batch) -> tuple[Batch, Array | slice]:
     return batch[is_new], np.cumsum(is_new) - 1
 
 
-def _empty_frames(batch: Batch) -> Frames:
+def _empty_frames(batch: Batch, max_probes: int) -> Frames:
     length, volume = len(batch.pixels), batch.pixels.shape[-3:]
-    stretches = ceil(length / PROBED)
+    stretches = min(ceil(length / FRAMES_PER_PROBE), max_probes)
     middles = np.linspace(0, length, 2 * stretches + 1)[1::2].astype(int)
     return Frames(
         noisy=np.empty((length, *volume), batch.noisy.dtype),

@@ -12,7 +12,8 @@ from .components import Components, components_of
 from .estimates import Freedom
 from .frames import Frames, raise_variance
 from .freedom import freedom_of
-from .mix import Plane, mix
+from .mix import Plane, best_mix
+from .safeguards import Safeguards
 from .shifts import Canvas, canvas_for
 
 #: A search for the best blur costs as much as six frames. There is time for one in every so many
@@ -35,20 +36,22 @@ class Aligned:
 
 
 def denoise_window(
-    frames: Frames, spatial: AdaptiveVariation, strength: float, run: Runner
+    frames: Frames, spatial: AdaptiveVariation, strength: float, safeguards: Safeguards, run: Runner
 ) -> Work[tuple[Array, Array]]:
     """Return what to add to `frames.alone`, and the degrees of freedom before and after.
 
     The arrays of `frames` are used up.
     """
     raise_variance(frames, spatial.encoding.amplitude, strength)
-    canvas = canvas_for(frames.alone)
+    canvas = canvas_for(frames.alone, safeguards.min_shared_power)
     aligned = _aligned(frames, canvas)
     frames, unit = aligned.frames, aligned.unit
     alone_freedom = freedom_of(frames, unit)
 
     components = components_of(frames.noisy, aligned.gaps, aligned.count, unit)
-    shared = yield from _denoised_components(components, aligned, spatial, strength, run)
+    images = yield from _denoised_images(components, aligned, spatial, strength, safeguards, run)
+    shared = np.tensordot(components.courses, images, 1)
+    mean = images[0] * components.courses[0, 0]
     shared_freedom = Freedom(
         at_pixels=alone_freedom.at_pixels * len(components.images) / aligned.count,
         frame_shares=np.mean(components.courses**2, axis=1),
@@ -59,14 +62,17 @@ def denoise_window(
     freedom_left = 0.0
     for z in range(len(unit)):
         plane = Plane(
+            mean=mean[z],
             changes=components.rest[:, z],
             variance=frames.variance[:, z],
-            alone_residual=steps[:, z],  # `mix` turns these into the steps
+            alone_residual=steps[:, z],  # `best_mix` turns these into the steps
             shared_residual=shared_residual[:, z],
             alone_freedom=alone_freedom.in_plane(z),
             shared_freedom=shared_freedom.in_plane(z),
         )
-        freedom_left += yield from mix(plane, spatial.encoding.noise, spatial.blur, run)
+        mix = yield from best_mix(plane, spatial.encoding.noise, spatial.blur, run)
+        yield from safeguards.after_mix(plane, mix, run)
+        freedom_left += mix.freedom
 
     steps *= unit * min(strength, 1)
     return canvas.take(steps), np.array([alone_freedom.at_pixels.sum(), freedom_left])
@@ -89,25 +95,24 @@ def _aligned(frames: Frames, canvas: Canvas) -> Aligned:
     return Aligned(placed, gaps if gaps.any() else None, count, unit)
 
 
-def _denoised_components(
+def _denoised_images(
     components: Components,
     aligned: Aligned,
     spatial: AdaptiveVariation,
     strength: float,
+    safeguards: Safeguards,
     run: Runner,
 ) -> Work[Array]:
-    """Return the frames that the components make up, once their images are denoised."""
     length = len(components.courses)
     variances = np.tensordot(np.square(components.courses.T), aligned.frames.variance, 1)
     levels = aligned.unit * np.sqrt(variances + MIN_VARIANCE) * (length / aligned.count)
 
     searches = min(length // FRAMES_PER_SEARCH, MAX_SEARCHES)
     jobs = [
-        denoised_image(image, levels[k], spatial, strength, search=k < searches)
+        denoised_image(image, levels[k], spatial, strength, k < searches, safeguards)
         for k, image in enumerate(components.images)
     ]
-    images = yield from run(jobs)
-    return np.tensordot(components.courses, np.stack(images), 1)
+    return np.stack((yield from run(jobs)))
 
 
 def _residual_in_place(estimate: Array, aligned: Aligned) -> Array:

@@ -1,16 +1,20 @@
-"""What happens in one frame, or suddenly, and has been lost among the other frames."""
+"""The event rule of version 3 choices: round a sudden event, a frame keeps its own result."""
 
+from dataclasses import dataclass
 from functools import lru_cache
-from math import ceil
-from typing import NamedTuple
+from math import ceil, inf
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ...noise.filters import gaussian_response
-from ...noise.model import NoiseModel
-from ...support.regions import Array
-from .spectrum import GRID, noise_at
+from ..noise.model import NoiseModel
+from ..restore.movie.mix import Mix, Plane
+from ..restore.movie.spectrum import power_under_gaussian
+from ..support.regions import Array
+from ..support.work import Runner, Work
 
+#: These choices probe one frame in ten, even in the longest window.
+MAX_PROBES = 15
 #: The widths of the matched filters, in pixels, for optics that blur by up to one pixel.
 SPOT_WIDTH, CELL_WIDTH = 1.5, 3.0
 #: An event is doubted at the first of these many deviations, and certain at the second. Noise
@@ -27,6 +31,26 @@ FILTERS_PER_WIDTH, TRUNCATE = 0.75, 4
 MIN_VARIANCE = 1e-6
 
 
+@dataclass(frozen=True)
+class EventRule:
+    """The `Safeguards` of version 3 choices."""
+
+    min_shared_power: ClassVar[float] = -inf
+
+    noise: NoiseModel
+    blur: float
+
+    def after_component(self, image: Array, result: Array, level: Array) -> Array:
+        """Leave the result as it is."""
+        return result
+
+    def after_mix(self, plane: Plane, mix: Mix, run: Runner) -> Work[None]:
+        """Shorten the steps to the mix wherever it has removed an event."""
+        kept = np.subtract(plane.shared_residual, mix.removed, out=plane.shared_residual)
+        mix.steps[...] *= 1 - event_share(mix.removed, kept, plane.variance, self.noise, self.blur)
+        yield 0.0
+
+
 def event_share(
     removed: Array, kept: Array, variance: Array, noise: NoiseModel, blur: float
 ) -> Array:
@@ -40,7 +64,7 @@ def event_share(
         down = _filters(removed.shape[1], width)
         across = _filters(removed.shape[2], width)
         white_variance = down.squared @ variance @ across.squared.T
-        deviation = np.sqrt(_relative_power(noise, width) * white_variance + MIN_VARIANCE)
+        deviation = np.sqrt(power_under_gaussian(noise, width) * white_variance + MIN_VARIANCE)
         lost = down.matched @ removed @ across.matched.T
         belief = _ramp(np.abs(lost) / deviation, EVENT_SIGMAS)
 
@@ -72,14 +96,6 @@ def _blunted_onsets(shown: Array, lost: Array, deviation: Array) -> Array:
 def _ramp(score: Array, limits: tuple[float, float]) -> Array:
     low, high = limits
     return np.clip((score - low) / (high - low), 0, 1)
-
-
-@lru_cache(maxsize=16)
-def _relative_power(noise: NoiseModel, width: float) -> float:
-    """Return the power of the noise that passes a filter, over that of white noise."""
-    fractions = np.arange(GRID) / GRID
-    passed = np.square(gaussian_response(GRID, width))
-    return float(passed @ noise_at(noise, fractions, fractions) @ passed / passed.sum() ** 2)
 
 
 class _Filters(NamedTuple):
