@@ -9,6 +9,7 @@ from scipy.ndimage import convolve1d, gaussian_filter
 from skimage import data
 
 import napari_fractional_tv as ftv
+from napari_fractional_tv.noise import estimate
 from napari_fractional_tv.noise.level import local_level
 from napari_fractional_tv.noise.model import noise_power
 from napari_fractional_tv.studies.surfaces import fluorescence_stack, paraboloid
@@ -256,3 +257,16 @@ def test_a_compressed_texture_is_no_noise():
     file = io.BytesIO()
     Image.fromarray(data.grass()[:300, :300]).save(file, "JPEG", quality=92)
     assert ftv.estimate_noise(np.array(Image.open(file))).typical(128) < 1
+
+
+def test_dense_bright_spots_on_stripes_are_not_taken_for_blurred_photons(monkeypatch):
+    def peak_kept(seed):
+        rng, points = np.random.default_rng(seed), np.zeros((128, 128))
+        np.add.at(points, tuple(rng.integers(4, 124, (2, 60))), 8000 * rng.lognormal(0, 0.3, 60))
+        photons = 5 + gaussian_filter(points, 1.3)
+        image = 2 * rng.poisson(photons) + rng.normal(100, 3, (128, 128)) + rng.normal(0, 6, 128)
+        return ftv.solve(image).image.max() / image.max()
+
+    assert min(map(peak_kept, range(6))) > 0.9
+    monkeypatch.setattr(estimate, "MAX_REFINED_GROWTH", np.inf)
+    assert min(map(peak_kept, range(6))) < 0.6

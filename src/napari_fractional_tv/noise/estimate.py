@@ -29,6 +29,8 @@ _MIN_PLANES = 4
 _SMALL_SIDE, _LARGE_SIDE = 4, 16
 #: Large blocks have 256 frequencies, which this many blocks or fewer cannot determine.
 _TOO_FEW_LARGE_BLOCKS = 100
+#: Large blocks refine the spectrum, and raise the deviation by a tenth or so. Not by this factor.
+MAX_REFINED_GROWTH = 2.0
 #: The pixels from which `rough_sigma` takes a median, which is then good to about 1%.
 _ROUGH_PIXELS = 16_384
 #: The median absolute value of a standard normal variable, ``norm.ppf(0.75)``.
@@ -113,7 +115,17 @@ def _noise_of_planes(slabs: Array, blocks: Blocks, changes: Array | None = None)
     refined = fit_form(large, Free, uneven=best.uneven)
     if is_oblique(refined):
         return to_noise_model(fit_form(large, White))
-    return to_noise_model(refined)
+    refined_noise = to_noise_model(refined)
+    return noise if has_absorbed_spots(refined_noise, noise, large) else refined_noise
+
+
+def has_absorbed_spots(refined: NoiseModel, noise: NoiseModel, blocks: Blocks) -> bool:
+    """Tell whether large blocks have found far more noise than small blocks did.
+
+    Among dense spots hardly a large block is empty. Each spot then passes for one blurred photon.
+    """
+    intensities = blocks.intensities
+    return refined.typical(intensities) > MAX_REFINED_GROWTH * noise.typical(intensities)
 
 
 def rough_sigma(planes: Array) -> float:
