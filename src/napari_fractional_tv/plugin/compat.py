@@ -43,6 +43,12 @@ def add_text_overlay(viewer: Any, name: str) -> TextOverlay:
     return overlay
 
 
+def show_colour_bar(layer: Image) -> None:
+    """Draw a layer's colour bar, in the corner that is furthest from the metrics."""
+    layer.colorbar.position = "bottom_right"
+    layer.colorbar.visible = True
+
+
 def canvas_size(viewer: Any) -> tuple[int, int]:
     """Return the canvas's height and width, in pixels of the screen."""
     return viewer.canvas.size if _has_canvas(viewer) else viewer._canvas_size

@@ -13,6 +13,7 @@ from .layers.channels import note_sources, own_settings
 from .layers.ties import reference_of
 from .overlay.text import overlay_of
 from .results.current import add_result
+from .results.gauge import gauge_of
 
 
 @takes_settings
@@ -48,7 +49,8 @@ def denoise_layer(
     -------
     napari.layers.Image
         Its ``metadata`` holds ``settings``, ``metrics``, ``noise``, ``notes``, ``repairs``,
-        ``replaced``, ``iterations`` and ``converged``.
+        ``replaced``, ``iterations`` and ``converged``. Under ``figures`` it holds a dict for each
+        channel, with the ``noise_reduction`` and the other figures of an `Assessment`.
 
     Examples
     --------
@@ -70,5 +72,6 @@ def denoise_layer(
         asked = own_settings(viewer, layer, asked)
     work = run_layer(layer, reference, asked, output, afresh=True)
     result = add_result(viewer, finish(work))
+    gauge_of(viewer).measure_now(result)
     overlay_of(viewer).measure_now()
     return result

@@ -19,6 +19,7 @@ from ..formats.dispatch import loaded, read, readable_format, suffix_of
 from ..formats.pyramids import pyramid
 from ..formats.series import FileError, Series, one_line, positive
 from ..inputs.arrays import as_lazy, is_lazy
+from .compute.figures import FIGURES, as_metadata, stored_figures
 from .layers.colormaps import colormap_of
 from .layers.origin import modified_at
 from .layers.ties import TIES, LayerData
@@ -194,6 +195,8 @@ def _stored_run(one: Series, channel: int, count: int, axes: str) -> dict[str, A
         settings = replace(run["settings"], axes=axes, spacing=spacing)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         return {"notes": (*one.notes, f"Its stored settings cannot be read: {one_line(error)}")}
+    if figures := stored_figures(one.record, channel, count):
+        run[FIGURES] = as_metadata(figures)
     return run | {"settings": settings, "notes": (*one.notes, *run["notes"])}
 
 

@@ -89,7 +89,13 @@ def versions(viewer: Any, layer: Image) -> list[Image]:
     """Return the layers that picture the same image as `layer`, from the bottom up."""
     layers = _by_id(viewer)
     original = _root(layers, layer, _TO_ORIGINAL)
-    return [x for x in layers.values() if _root(layers, x, _TO_ORIGINAL) is original]
+    own = [x for x in layers.values() if _root(layers, x, _TO_ORIGINAL) is original]
+    return [x for x in own if x is original or not is_outline(x)]
+
+
+def is_outline(layer: Image) -> bool:
+    """Tell whether a layer is a map that is drawn over the picture, and not in its place."""
+    return role_of(layer) == "map" and recall(layer, "kind") == "supported"
 
 
 def images(viewer: Any) -> list[Image]:

@@ -7,8 +7,9 @@ from napari.layers import Image
 
 from ...formats.dispatch import one_line
 from ...support.regions import shape_of
-from ...support.work import finish, in_turn
+from ...support.work import Work, finish, in_turn
 from ..compat import add_text_overlay
+from ..compute.figures import figures_on
 from ..layers.ties import (
     current_result,
     derived,
@@ -20,6 +21,7 @@ from ..layers.ties import (
 )
 from ..layers.view import slice_in_view, sliced_by_napari
 from ..layers.watch import watch_of
+from ..results.gauge import gauge_of
 from ..results.lazy_view import lazy_view_of
 from ..results.stacking import covering, is_rearranging, rearranged
 from ..session import one_per_viewer, session_of
@@ -46,6 +48,7 @@ class MetricsOverlay:
             self.task = Task()
             # The cores are left to napari while a slider is moving.
             self._pause = Pause(self._measure, 80, calm=True)
+        gauge_of(viewer)
         dims = viewer.dims.events
         selection = viewer.layers.selection.events.changed
         for event in (dims.point, dims.order, dims.ndisplay, selection):
@@ -78,7 +81,7 @@ class MetricsOverlay:
             self.task.cancel()
             self._pause.cancel()
         if wait or self.task is None:
-            self._show(finish(in_turn([caption(viewer, result) for result in results])))
+            self._show(finish(_captions(viewer, results)))
             return
         if [one[0] for one in state] != [one[0] for one in earlier]:
             self._show([])  # figures of the last slice may linger, but none of another layer
@@ -87,11 +90,11 @@ class MetricsOverlay:
 
     def _measure(self) -> None:
         if (viewer := self._viewer()) is not None:
-            work = in_turn([caption(viewer, result) for result in self._on_show(viewer)])
+            work = _captions(viewer, self._on_show(viewer))
             self.task.start(work, self._show, lambda error: self._show([one_line(error)]))
 
     def _on_show(self, viewer: Any) -> list[Image]:
-        """Return the visible results of the images that are selected, or were last."""
+        """Return the visible previews or results of the images that are selected, or were last."""
         self._sources = list(map(id_of, selected_sources(viewer))) or self._sources
         if not session_of(viewer).switches.get("metrics", True):
             return []
@@ -99,10 +102,9 @@ class MetricsOverlay:
         return [
             result
             for source in sources
-            if (result := current_result(viewer, source)) is not None
+            if (result := _preview_or_result(viewer, source)) is not None
             and result.visible
             and set(covering(viewer, result)) <= set(versions(viewer, result))
-            and not any(preview.visible for preview in derived(viewer, source, "preview"))
             and result.ndim <= viewer.dims.ndim  # or it is still being added
             and all(shape_of(sliced_by_napari(viewer, result)))
         ][:_MOST_RESULTS]
@@ -120,8 +122,18 @@ class MetricsOverlay:
 overlay_of = one_per_viewer(MetricsOverlay)
 
 
+def _preview_or_result(viewer: Any, source: Image) -> Image | None:
+    previews = (preview for preview in derived(viewer, source, "preview") if preview.visible)
+    return next(previews, None) or current_result(viewer, source)
+
+
+def _captions(viewer: Any, results: list[Image]) -> Work[list[str]]:
+    return in_turn([caption(viewer, result, brief=len(results) > 1) for result in results])
+
+
 def _state(viewer: Any, result: Image) -> tuple[Any, ...]:
     """Return all that a result's caption depends on."""
     layers = (result, linked(viewer, result, "source"), reference_of(viewer, result))
     pixels = [layer and (id_of(layer), id(layer.data)) for layer in layers]
-    return id_of(result), result.name, pixels, slice_in_view(viewer, result), viewer.dims.ndisplay
+    view = slice_in_view(viewer, result), viewer.dims.ndisplay
+    return id_of(result), result.name, pixels, view, figures_on(result)

@@ -8,6 +8,7 @@ from napari.layers import Image
 from ...inputs.arrays import is_lazy
 from ...inputs.settings import solver_of
 from ..compat import is_locked
+from ..compute.figures import FIGURES, as_metadata, known_figures
 from ..compute.runs import Run
 from ..layers.access import copy_look, layer_like
 from ..layers.origin import path_of
@@ -83,6 +84,7 @@ def _result_layer(run: Run, drawn_as: Image) -> Image:
     source, path = run.source, path_of(run.source)
     metadata = {name: getattr(run.result, name) for name in _REPORTED}
     metadata |= {"metrics": run.metrics, "source_path": source.source.path or (path and str(path))}
+    metadata[FIGURES] = as_metadata(known_figures(source, metadata["plan"]))
     # A lazy result keeps its own slabs, so napari need not keep them too.
     options = {"metadata": metadata, "cache": not is_lazy(run.result.image)}
     new = layer_like(source, run.data, "denoised", run.region, drawn_as, **options)

@@ -16,7 +16,9 @@ from ...formats.series import FileError, Series
 from ...formats.writers.tiff import tiff_kind
 from ...inputs.arrays import as_lazy, cast
 from ...inputs.settings import Settings
-from ...support.work import Work
+from ...pipeline.figures import Figures
+from ...support.work import Work, at_once, in_turn, silently
+from ..compute.figures import can_be_measured, figures_on, measuring, record_entries
 from ..compute.metrics import region_of
 from ..layers.access import full_data, levels_of
 from ..layers.channels import channel_name, image_name, split_along
@@ -95,7 +97,26 @@ def write_layers(
         if origin and tiff_kind([origin.series]) == "ome-tiff":  # as the command would write it
             kind = "ome-tiff"
     check_room(path, [series])
-    return write(path, [series], overwrite=True, kind=kind)
+    figures = [_figures(*pair) for pair in zip(layers, sources, strict=True)]
+    return _write_with(figures, path, series, kind)
+
+
+def _figures(layer: Image, source: Image) -> Work[tuple[Figures, ...]]:
+    """A result may be saved before its figures have arrived."""
+    known = figures_on(layer)
+    if known or not can_be_measured(layer, source):
+        return at_once(lambda: known)
+    return measuring(layer, source)
+
+
+def _write_with(
+    figures: Sequence[Work[tuple[Figures, ...]]], path: Path, series: Series, kind: str | None
+) -> Work[list[Series]]:
+    each = (yield from silently(in_turn(figures))) if series.record else []
+    if series.record and all(each):
+        entries = record_entries([channel for own in each for channel in own])
+        series = replace(series, record=series.record | entries)
+    return (yield from write(path, [series], overwrite=True, kind=kind))
 
 
 def ome_tiff_holds(series: Series) -> bool:

@@ -10,9 +10,12 @@ from ...messages.notes import by_channel, in_widget
 from ...noise.model import is_noisy
 from ...pipeline.plan import Plan
 from ...support.words import grouped
+from ..compute.figures import figures_on
 from ..layers.channels import channel_name, in_order
 from ..layers.origin import opened_as, origin_of
 from ..layers.ties import recall, role_of
+from .gauge import gauge_of
+from .meaning import meaning
 from .stacking import covering, on_show
 
 #: The sources in the picture, first the one that is worked on, and the preview or result of each.
@@ -20,6 +23,17 @@ Afters = dict[Image, Image | None]
 _MOST_LINES = 4
 #: The noise and the choices are listed for up to this many sources.
 _MOST_IN_DETAIL = 2
+
+
+def gains(viewer: Any, afters: Afters) -> list[str]:
+    """Return what each source's preview or result has gained, and what it may have lost."""
+
+    def about(_: Image, after: Image) -> list[str]:
+        if figures := figures_on(after):
+            return meaning(figures, after.metadata["plan"].settings)
+        return [words] if (words := gauge_of(viewer).why_none(after)) else []
+
+    return _details(afters, about)
 
 
 def noise_found(afters: Afters) -> list[str]:

@@ -17,7 +17,7 @@ from ...support.work import in_turn
 from ..compat import level_in_3d
 from ..compute.slabs import CACHE, Slab, slabs_behind
 from ..layers.access import levels_of
-from ..layers.ties import images, source_of
+from ..layers.ties import images, is_outline, source_of
 from ..layers.view import shown_axes, sliced_by_napari
 from ..session import one_per_viewer, session_of
 from .stacking import on_show, show
@@ -60,9 +60,11 @@ class LazyView:
             show(viewer, layer, alone)
             return
         source = source_of(viewer, layer)
-        self._held = [x for x in self._held if source_of(viewer, x) is not source] + [layer]
-        if source is not layer:
-            show(viewer, source)
+        if not is_outline(layer):  # that waits above whatever is on show
+            self._held = [x for x in self._held if source_of(viewer, x) is not source]
+            if source is not layer:
+                show(viewer, source)
+        self._held.append(layer)
         self._catch_up()
 
     def _needed(self, layer: Image) -> list[Slab]:
@@ -121,7 +123,8 @@ class LazyView:
         self._held = [
             layer
             for layer in dict.fromkeys(self._held)
-            if layer in viewer.layers and on_show(viewer, layer) in (None, source_of(viewer, layer))
+            if layer in viewer.layers
+            and (is_outline(layer) or on_show(viewer, layer) in (None, source_of(viewer, layer)))
         ]
         return self._held
 
@@ -146,6 +149,12 @@ class LazyView:
     def _tell(self) -> None:
         if not self._held:
             self.message, self._solving = "", []
+        elif all(map(is_outline, self._held)):
+            self.message = (
+                "The outlines of this view are being found..."
+                if self.task.running
+                else "This view is too large for its outlines to be kept."
+            )
         elif self.task.running:
             self.message = "Showing the original while this view is denoised..."
         else:

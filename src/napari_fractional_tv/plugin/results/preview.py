@@ -10,6 +10,7 @@ from ...pipeline.execute import preview_region
 from ...pipeline.plan import Plan
 from ...support.regions import Array, Region, relative, shape_of
 from ...support.work import Work, stage
+from ..compute.figures import FIGURES, as_metadata, known_figures
 from ..compute.plans import plan_layer
 from ..layers.access import copy_look, layer_like, placement
 from ..layers.ties import remember, tie
@@ -68,7 +69,8 @@ class Preview:
         viewer, source = self._viewer, self.source
         wanted = self.withdrawn or self.plan is None or self.plan.settings != plan.settings
         self.plan, self.withdrawn = plan, False
-        told = {"notes": plan.notes, "repairs": plan.repairs, "plan": plan}
+        told: dict[str, Any] = {"notes": plan.notes, "repairs": plan.repairs, "plan": plan}
+        told[FIGURES] = as_metadata(known_figures(source, plan))
         if self.layer is None:
             drawn_as = drawn_now(viewer, source)
             self.layer = layer_like(source, pixels, "preview", region, drawn_as, metadata=told)
@@ -78,7 +80,8 @@ class Preview:
         else:
             self.layer.data = pixels
             self.layer.translate = placement(source, region)["translate"]
-        self.layer.metadata = self.layer.metadata | told
+        self.layer.metadata.update(told)
+        self.layer.events.metadata()
         if wanted:
             reveal(viewer, [source])
             show(viewer, self.layer, alone=True)

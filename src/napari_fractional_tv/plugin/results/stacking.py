@@ -19,6 +19,7 @@ from ..layers.ties import (
     derived,
     id_of,
     images,
+    is_outline,
     linked,
     recall,
     reference_of,
@@ -183,6 +184,9 @@ def show(viewer: Any, layer: Image, alone: bool = False) -> None:
 
     If it is to be `alone`, nothing but its source stays visible beneath it.
     """
+    if is_outline(layer):
+        layer.visible = True
+        return
     own, source = versions(viewer, layer), source_of(viewer, layer)
     below = own[: own.index(layer)] if is_opaque(layer) else []
     harmless = [x for x in below if x is source or not alone]

@@ -19,6 +19,7 @@ from ..results.current import update_result
 from ..results.stacking import on_show, rearranging, reveal, uncover
 from ..session import current_settings
 from .axes_box import AxesBox
+from .forecast import Forecast
 from .layer_panel import LayerPanel
 from .live_preview import LivePreview
 from .panel import group, note, row, section, unfold, write
@@ -59,6 +60,7 @@ class DenoiseWidget(LayerPanel):
         self.saved = SourceBox(self)
         self.axes = axes = AxesBox(self)
         self.preview = LivePreview(self, self._settings)
+        self.forecast = Forecast(self, self._settings)
         self.part = ComboBox(
             label="On",
             choices=PARTS,
@@ -110,6 +112,7 @@ class DenoiseWidget(LayerPanel):
         )
         form.load(self.session.settings)
         form.changed.connect(self._on_settings)
+        form.changed.connect(self.forecast.request)
         axes.changed.connect(self.preview.request)
         self.session.proposed.connect(self._adopt)
         for box in (self.all_selected, self.all_channels):
@@ -127,6 +130,7 @@ class DenoiseWidget(LayerPanel):
             form.frames,
             axes.locate,
             group([form.strength]),
+            self.forecast.label,
             form.summary,
             form.exact,
             self.preview.widgets,

@@ -15,6 +15,7 @@ from ..compute.plans import settings_for
 from ..layers.access import PLACE
 from ..layers.geometry import axes_hint, with_spacing
 from ..layers.watch import watch_of
+from ..overlay.text import overlay_of
 from ..results.preview import LARGEST, Preview
 from .layer_panel import LayerPanel
 from .panel import note, row
@@ -125,6 +126,7 @@ class LivePreview:
         def show(made: Any) -> None:
             if not model.was_removed:
                 model.show(region, *made)
+                overlay_of(self._viewer)
             self.request()
 
         self.task.start(model.compute(settings, region), show, self._fail)

@@ -11,17 +11,17 @@ from napari.layers import Image
 
 from ...formats.dispatch import format_of
 from ...formats.series import Series
-from ...inputs.arrays import is_lazy
 from ..layers.channels import channels_of, split_along
 from ..layers.saved import unpaired
-from ..layers.ties import current_result, derived, linked, reference_of
+from ..layers.ties import current_result, derived
 from ..results.current import after_of, choose_result, flip, shows_before
 from ..results.export import results_to_save, suggested_path, write_layers
-from ..results.findings import cautions, choices_made, noise_found, repairs, use_of_time
-from ..results.maps import Map, add_map, compute_map
+from ..results.findings import cautions, choices_made, gains, noise_found, repairs, use_of_time
+from ..results.gauge import gauge_of
 from ..results.pairs import pairing_of
 from .dialogs import ask_to_save
 from .layer_panel import LayerPanel, named
+from .map_box import MapBox
 from .panel import group, note, notifying, offer, row, write
 from .task import allow
 
@@ -32,27 +32,6 @@ _IMAGES = {
     "OME-TIFF (*.ome.tif)": ".ome.tif",
     "OME-Zarr (*.zarr)": ".ome.zarr",
     "PNG (*.png)": ".png",
-}
-_MAPS = {
-    "residual": (
-        "Residual",
-        "Add a map of what was removed, in standard deviations of the noise. The map should "
-        "look like even grain. If you can see the specimen in it, lower Strength.",
-    ),
-    "repairs": (
-        "Repairs",
-        "Add a map of what was removed besides noise, such as hot pixels and stripes. Red pixels "
-        "were too bright, and blue pixels too dark. If you can see the specimen in the map, set "
-        "Defects under Advanced to keep.",
-    ),
-    "error": (
-        "Error",
-        "Add a map of the result minus the reference. Red is too bright, and blue too dark.",
-    ),
-    "SSIM": (
-        "SSIM map",
-        "Add a map of the local similarity to the reference, where 1 means identical.",
-    ),
 }
 
 
@@ -67,8 +46,12 @@ class ResultBox:
     ) -> None:
         self._panel, self._viewer, self._chosen_sources = panel, panel.viewer, chosen_sources
         self._has_key = False
-        self.found, self.repairs, self.cautions, self.on_time, self.chosen = (
-            note() for _ in range(5)
+        self.gains, self.found, self.repairs, self.cautions, self.on_time, self.chosen = (
+            note() for _ in range(6)
+        )
+        self.gains.tooltip = (
+            "These figures are estimated from a sample of the image. A small spot of the given "
+            "height, in the image's units, keeps half of its height, and a fainter spot keeps less."
         )
         self.cautions.native.setStyleSheet("border-left: 3px solid #e69f00; padding-left: 4px")
         self.result = ComboBox(
@@ -89,7 +72,7 @@ class ResultBox:
         self.metrics = CheckBox(
             text="Metrics on canvas",
             value=True,
-            tooltip="Show the noise and what was removed, or the scores against the reference.",
+            tooltip="Show what the result has gained and may have lost, and any scores.",
         )
         self.save = panel.button(
             "Save result...",
@@ -102,20 +85,19 @@ class ResultBox:
             "Write the results of all channels or parts of this image to one file.",
             lambda: self._save(self._channels()),
         )
-        self.maps = {
-            kind: panel.button(*words, partial(self._map, kind)) for kind, words in _MAPS.items()
-        }
+        self._map_box = MapBox(panel, self.of_all_channels)
+        self.maps = self._map_box.buttons
         self._list = group([self.result])
-        actions = [row(self.save, self.save_all), further, row(*self.maps.values())]
+        actions = [row(self.save, self.save_all), self._map_box.widgets, further]
         self._actions = group([*actions, row(self.keep_earlier, self.metrics)], labels=False)
-        told = [self.found, self.repairs, self.cautions, self.on_time]
-        self.widgets = group(
-            [*told, self._list, self.flip, self._actions, self.chosen], labels=False
-        )
+        told = [self.gains, self.repairs, self.cautions]
+        details = [self.found, self.on_time, self.chosen]
+        self.widgets = group([*told, self._list, self.flip, self._actions, *details], labels=False)
         self.result.changed.connect(self._choose)
         # Picking the entry that is already there changes no value, and should show it all the same.
         self.result.native.activated.connect(lambda _: self._choose(self.result.value))
         panel.refreshed.connect(self.refresh)
+        panel.listen(panel.refresh, gauge_of(self._viewer).failed)
         panel.dock.opened.connect(self._take_key)
         panel.dock.closed.connect(self._return_key)
         panel.native.destroyed.connect(lambda: self._return_key())
@@ -138,6 +120,7 @@ class ResultBox:
         if current is not None:
             self._allow_actions(current)
         for label, words in (
+            (self.gains, partial(gains, viewer)),
             (self.found, noise_found),
             (self.repairs, repairs),
             (self.cautions, partial(cautions, viewer)),
@@ -152,10 +135,7 @@ class ResultBox:
         self.save_all.text = f"Save all {split_along(parts)[1]}s..."
         lacking = next((x.name for x in parts if current_result(viewer, x) is None), "")
         allow(self.save_all, lacking and f"{lacking} has no result yet. Denoise it first.")
-        no_source = "The noisy layer was removed." * (linked(viewer, result, "source") is None)
-        no_truth = "Choose a Reference, under Options." * (reference_of(viewer, result) is None)
-        for kind, button in self.maps.items():
-            allow(button, no_source if kind in ("residual", "repairs") else no_truth)
+        self._map_box.refresh(result)
 
     def _channels(self) -> list[Image]:
         """Return the source's channels, or if it has none the layers that are denoised with it."""
@@ -167,6 +147,11 @@ class ResultBox:
         """Return the source, and those that are denoised or shown with it."""
         together = (self._panel.source, *self._channels(), *self._chosen_sources())
         return [source for source in dict.fromkeys(together) if source is not None]
+
+    def of_all_channels(self) -> list[Image]:
+        """Return the current results of those sources, in that order."""
+        results = (current_result(self._viewer, source) for source in self.pictured())
+        return [result for result in results if result is not None]
 
     def _choose(self, result: Image | None) -> None:
         if result is not None:
@@ -220,20 +205,3 @@ class ResultBox:
                 "under Advanced to same and denoise again."
             )
         self._panel.say(words, about=results)
-
-    def _map(self, kind: str) -> None:
-        (result,) = results_to_save(self._viewer, [self._panel.chosen_layer()])
-        work = compute_map(self._viewer, result, kind)
-        self._panel.bar.task.start(work, partial(self._add_map, result))
-
-    def _add_map(self, result: Image, made: Map | None) -> None:
-        if made is None:
-            words = f"Nothing was repaired in {result.name}, so there is no map to show."
-            self._panel.say(words, about=[result])
-            return
-        add_map(self._viewer, made)
-        unsure = made.kind == "repairs" and is_lazy(made.data) and not result.metadata["repairs"]
-        self._panel.say(
-            "The part that was examined needed no repairs, so this map may be blank." * unsure,
-            [result],
-        )
