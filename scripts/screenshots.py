@@ -21,6 +21,8 @@ from qtpy.QtWidgets import QApplication
 from skimage import data
 
 import napari_fractional_tv as ftv
+from napari_fractional_tv.plugin.overlay.text import overlay_of
+from napari_fractional_tv.plugin.results.gauge import gauge_of
 from napari_fractional_tv.plugin.widgets.docks import open_dock
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -36,8 +38,14 @@ def settle(widget):
         QApplication.processEvents()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
         time.sleep(0.01)
-        if widget.bar.task.running:
+        if is_busy(widget):
             calm_since = time.monotonic()
+
+
+def is_busy(widget):
+    parts = [getattr(widget, name, None) for name in ("profile", "regions", "trace", "forecast")]
+    parts += [gauge_of(widget.viewer), overlay_of(widget.viewer)]
+    return widget.bar.task.running or any(part.busy for part in parts if part)
 
 
 def press(widget, button):
@@ -149,6 +157,25 @@ def repairs(viewer):
     viewer.layers.clear()
 
 
+def is_it_real(viewer):
+    """Simulated spots of rising height, with their outlines and their table."""
+    y, x = np.indices((128, 128))
+    centres = [(row, column) for row in (34, 70, 106) for column in (24, 64, 104)]
+    photons = 10.0
+    for height, (row, column) in zip((0, 3, 5, 7, 9, 12, 16, 22, 30), centres, strict=True):
+        photons = photons + height * np.exp(-((y - row) ** 2 + (x - column) ** 2) / (2 * 1.3**2))
+    viewer.add_image(ftv.add_noise(photons, gain=1, seed=0), name="spots", contrast_limits=(4, 28))
+    widget = open_dock(viewer, "Denoise")
+    press(widget, widget.run)
+    press(widget, widget.results.maps["supported"])
+    viewer.add_points(centres, size=4, face_color="transparent", border_color="magenta")
+    widget.regions.box.value = True
+    viewer.reset_view()
+    save(grab(viewer, widget), "is-it-real.png")
+    widget.regions.box.value = False
+    viewer.layers.clear()
+
+
 def compare(viewer):
     clean = viewer.add_image(data.camera()[60:260, 150:350], name="camera")
     viewer.add_image(ftv.add_noise(clean.data, 20, seed=0), name="noisy", contrast_limits=(0, 255))
@@ -173,6 +200,7 @@ if __name__ == "__main__":
         window.window.resize(*LAPTOP)
         one_click(window)
         repairs(window)
+        is_it_real(window)
         movie(window)
         two_channels(window, Path(folder))
         compare(window)

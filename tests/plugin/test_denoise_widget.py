@@ -98,8 +98,7 @@ def test_a_reference_chosen_afterwards(output, viewer, quick, press, on_canvas, 
     widget.output.value = output
     press(widget, "Denoise")
     result = np.asarray(viewer.layers[-1].data)
-    error = widget.results.maps["error"]
-    assert not error.enabled and "Choose a Reference" in error.tooltip and "PSNR" not in on_canvas()
+    assert widget.results.maps["SSIM"].native.isHidden() and "PSNR" not in on_canvas()
     widget.reference.value = truth
     assert f"{ftv.psnr(result, truth.data):.2f} dB" in on_canvas()
     press(widget, "Error")
@@ -177,7 +176,7 @@ def test_controls_appear_when_they_can_be_used(viewer, dock, press, small, qtbot
     press(widget, "Denoise")
     qtbot.wait(20)
     box = widget.results
-    order = [x.native for x in (box.found, box.cautions, box.save, box.chosen)]
+    order = [x.native for x in (box.gains, box.cautions, box.save, box.chosen)]
     heights = [x.mapTo(widget.native, QPoint()).y() for x in order if x.isVisible()]
     assert len(heights) == 4 and heights == sorted(heights) and "alpha" in box.chosen.value
     viewer.layers.pop()

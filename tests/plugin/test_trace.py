@@ -131,3 +131,35 @@ def test_it_is_offered_only_for_a_movies_result(viewer, tracing, movie):
     assert not curves() and "removed or changed" in widget.trace.state.value
     viewer.add_image(movie[0])
     assert widget.trace.widgets.native.isHidden()
+
+
+def test_in_labels_with_the_frame_marked(viewer, tracing, press, answer, movie, tmp_path):
+    widget, curves = tracing(movie)
+    labels = np.zeros(movie.shape, int)
+    labels[3, 2:6, 2:6], labels[3, 20:30, 40:44] = 1, 9
+    viewer.dims.set_current_step(0, 3)
+    layer = viewer.add_labels(labels)
+    means = [movie[:, 2:6, 2:6].mean(axis=(1, 2)), movie[:, 20:30, 40:44].mean(axis=(1, 2))]
+    for frame in (3, 7):  # the labels are in only one of them
+        viewer.dims.set_current_step(0, frame)
+        np.testing.assert_allclose(curves()[::2], means, 1e-5)
+        (mark,) = widget.trace.figure.canvas.figure.axes[0].collections
+        assert mark.get_segments()[0][0, 0] == frame
+
+    layer.selected_label, layer.show_selected_label = 9, True
+    raw, denoised = curves()
+    widget.trace.relative.native.click()
+    baseline = np.percentile(denoised, 20)
+    np.testing.assert_allclose(curves(), [raw / baseline - 1, denoised / baseline - 1])
+    answer(path := tmp_path / "trace.csv")
+    press(widget, "Save CSV...")
+    rows = csv.DictReader(path.read_text("utf-8-sig").splitlines())
+    np.testing.assert_allclose([float(row["labels 9 raw dF/F"]) for row in rows], curves()[0])
+
+
+def test_in_points_and_without_a_baseline(viewer, tracing, movie):
+    widget, curves = tracing(movie - 1000)
+    viewer.add_points([(5, 6)], size=1).selected_data = {0}
+    np.testing.assert_array_equal(curves()[0], movie[:, 5, 6] - 1000)
+    widget.trace.relative.value = True
+    assert np.isnan(curves()).all() and "not above 0" in widget.trace.state.value

@@ -24,6 +24,10 @@ from .slabs import slabs_behind
 
 #: Frames that are read at once from a result in memory.
 _BATCH = 256
+#: The baseline of a trace is this percentile of its denoised values. Events only add light, so a
+#: low one is right even for a cell that is active most of the time.
+BASELINE_PERCENTILE = 20
+RELATIVE = "\N{GREEK CAPITAL LETTER DELTA}F/F"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +48,35 @@ class Traces:
         step, unit = self.interval
         return f"Time ({unit})", np.round(self.frames * step, 9)
 
-    def save_csv(self, path: Path) -> None:
+    @property
+    def relative(self) -> dict[str, tuple[Array, Array]]:
+        """As `means`, but as changes over one baseline for both. NaN if that is not above 0."""
+        changes = {}
+        for name, (raw, denoised) in self.means.items():
+            baseline = _baseline(denoised)
+            changes[name] = raw / baseline - 1, denoised / baseline - 1
+        return changes
+
+    @property
+    def lacks_baseline(self) -> bool:
+        """Whether some area has no relative change."""
+        return any(np.isnan(_baseline(denoised)) for _, denoised in self.means.values())
+
+    def save_csv(self, path: Path, with_relative: bool = False) -> None:
         """Write a row for each frame."""
         columns = dict([("Frame", self.frames), self.clock])
         for name, (raw, denoised) in self.means.items():
             columns |= {f"{name} raw": raw, f"{name} denoised": denoised}
+        for name, (raw, denoised) in self.relative.items() if with_relative else ():
+            columns |= {f"{name} raw dF/F": raw, f"{name} denoised dF/F": denoised}
         rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
         write_csv(path, list(columns), rows)
+
+
+def _baseline(values: Array) -> float:
+    finite = values[np.isfinite(values)]
+    baseline = float(np.percentile(finite, BASELINE_PERCENTILE)) if finite.size else 0.0
+    return baseline if baseline > 0 else np.nan
 
 
 def time_of(result: Image) -> int | None:

@@ -9,7 +9,10 @@ from napari.layers import Image, Shapes
 from skimage.draw import line, polygon
 
 from ...support.regions import Array, Region, whole
-from .view import shown_axes, vertices_on
+from .view import shown_axes, slice_in_view, vertices_on
+
+#: The kinds of shape that have no inside.
+LINES = ("line", "path")
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,24 +24,43 @@ class Area:
     mask: Array
 
 
-def _area(name: str, layer: Image, pixels: Array) -> Area:
+def area_of(name: str, is_rgb: bool, pixels: Array) -> Area:
     """`pixels` has a row of indices for each. A colour image's opacity is left out."""
     low, high = pixels.min(axis=0), pixels.max(axis=0) + 1
     mask = np.zeros(high - low, bool)
     mask[tuple((pixels - low).T)] = True
     box = tuple(map(slice, low.tolist(), high.tolist()))
-    return Area(name, box + whole([3] * layer.rgb), mask[..., None] if layer.rgb else mask)
+    return Area(name, box + whole([3] * is_rgb), mask[..., None] if is_rgb else mask)
 
 
 def point_area(name: str, layer: Image, index: tuple[int, ...]) -> Area:
     """Return one pixel as an area."""
-    return _area(name, layer, np.array([index]))
+    return area_of(name, layer.rgb, np.array([index]))
 
 
 def selected_shapes(viewer: Any) -> list[tuple[Shapes, int]]:
     """Return the selected shapes of the selected Shapes layers."""
     layers = [x for x in viewer.layers if isinstance(x, Shapes) and x in viewer.layers.selection]
     return [(x, k) for x in layers for k in sorted(x.selected_data) if k < len(x.data)]
+
+
+def pixels_along(viewer: Any, layer: Image, shapes: Shapes, index: int) -> tuple[Array, Array]:
+    """Return the pixels that a line crosses in the slice in view, and the line's place at each.
+
+    Both have a row for each pixel, in the order of the line.
+    """
+    shown, size = shown_axes(viewer, layer), np.array(layer.data.shape[: layer.ndim])
+    corners = np.round(vertices_on(viewer, layer, shapes, index)[:, shown], 3)
+    legs = [corners[:1]]
+    for start, end in pairwise(corners):
+        steps = max(round(np.abs(end - start).max()), 1)
+        legs.append(np.linspace(start, end, steps + 1)[1:])
+    in_view = [float(part.start) for part in slice_in_view(viewer, layer)[: layer.ndim]]
+    places = np.tile(in_view, (sum(map(len, legs)), 1))
+    places[:, shown] = np.concatenate(legs)
+    pixels = np.floor(places + 0.5).astype(int)
+    inside = ((pixels >= 0) & (pixels < size)).all(axis=1)
+    return pixels[inside], places[inside]
 
 
 def shape_area(viewer: Any, layer: Image, shapes: Shapes, index: int) -> Area | None:
@@ -50,7 +72,7 @@ def shape_area(viewer: Any, layer: Image, shapes: Shapes, index: int) -> Area | 
         turn = np.linspace(0, 2 * np.pi, 90)[:, None]
         across, along = (outline[[1, 3]] - outline[0]) / 2
         outline = outline.mean(axis=0) + np.cos(turn) * across + np.sin(turn) * along
-    if kind in ("line", "path"):
+    if kind in LINES:
         legs = [line(*a, *b) for a, b in pairwise(np.rint(outline).astype(int))]
         inside = np.concatenate(legs, axis=1).T
     else:
@@ -60,4 +82,4 @@ def shape_area(viewer: Any, layer: Image, shapes: Shapes, index: int) -> Area | 
     pixels = np.tile(np.clip(np.rint(points[0]), 0, size - 1).astype(int), (len(inside), 1))
     pixels[:, shown] = inside
     pixels = pixels[((pixels >= 0) & (pixels < size)).all(axis=1)]
-    return _area(f"{shapes.name} {index + 1}", layer, pixels) if len(pixels) else None
+    return area_of(f"{shapes.name} {index + 1}", layer.rgb, pixels) if len(pixels) else None

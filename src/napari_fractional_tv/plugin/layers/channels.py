@@ -1,7 +1,7 @@
 """Finds the layers that are the channels, or other parts, of one image."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -121,6 +121,18 @@ def channel_name(layer: Image) -> str:
     part, origin = _PART.fullmatch(layer.name), origin_of(layer)
     names = origin.series.channel_names if origin and origin.split.upper() == "C" else ()
     return (names[int(part[2])] if part and int(part[2]) < len(names) else "") or str(layer.name)
+
+
+def short_names(layers: Sequence[Image]) -> dict[Image, str]:
+    """Return the names of the channels if those tell the layers apart, or else of the layers."""
+    names = {
+        layer: channel_name(layer) or f"Channel {opened['channel']}"
+        for layer in layers
+        if (opened := opened_as(layer)) and opened["channels"] > 1
+    }
+    if len(set(names.values())) < len(layers):
+        return {layer: layer.name for layer in layers}
+    return names
 
 
 def has_lost_its_file(layer: Image) -> bool:

@@ -1,5 +1,6 @@
 """The part of a layer that is in view, or inside drawn shapes."""
 
+from collections.abc import Sequence
 from itertools import product
 from math import prod
 from typing import Any
@@ -13,6 +14,8 @@ from ..compat import camera_of, canvas_size, world_units
 WHOLE, SLICE, VIEW, BOX = "Whole layer", "Slice in view", "Region in view", "Box round shapes"
 #: The parts of a layer that can be worked on.
 PARTS = (WHOLE, SLICE, VIEW, BOX)
+#: The view of a region is this many times as wide as the region, and has at least so many pixels.
+_CONTEXT, _LEAST_VIEW = 3, 64
 
 
 def middle(region: Region, side: int) -> Region:
@@ -40,11 +43,53 @@ def shown_axes(viewer: Any, layer: Image, count: int = 2) -> list[int]:
 
 def _to_data(layer: Image, world: Any, units: Any) -> Array:
     """Return a point in the layer's pixels. The point may count in other units than the layer."""
-    world = np.array(world[-layer.ndim :], float)
-    for axis, (theirs, own) in enumerate(zip(units[::-1], layer.units[::-1], strict=False), 1):
-        if theirs != own and theirs.is_compatible_with(own):
-            world[-axis] *= (1 * theirs).to(own).magnitude
-    return np.asarray(layer.world_to_data(world))
+    return np.asarray(layer.world_to_data(_converted(world[-layer.ndim :], units, layer.units)))
+
+
+def _converted(point: Any, units: Any, new_units: Any) -> Array:
+    point = np.array(point, float)
+    pairs = zip(units[::-1][: len(point)], new_units[::-1], strict=False)
+    for axis, (old, new) in enumerate(pairs, 1):
+        if old != new and old.is_compatible_with(new):
+            point[-axis] *= (1 * old).to(new).magnitude
+    return point
+
+
+def pixel_map(viewer: Any, layer: Any, other: Any) -> tuple[Array, Array]:
+    """Return the matrix and the offset that lead from a layer's pixels to the other's beneath them.
+
+    They take the axes that both layers have. The sliders give those that only the other has.
+    """
+    shared = min(layer.ndim, other.ndim)
+    sliders = _to_data(other, viewer.dims.point, world_units(viewer))[:-shared]
+
+    def beneath(pixel: Array) -> Array:
+        own = layer.data_to_world((*[0] * (layer.ndim - shared), *pixel))
+        world = (*viewer.dims.point[: -layer.ndim], *own)
+        return np.array([*sliders, *_to_data(other, world, layer.units)[-shared:]])
+
+    offset = beneath(np.zeros(shared))
+    return np.transpose([beneath(step) - offset for step in np.eye(shared)]), offset
+
+
+def go_to(viewer: Any, layer: Image, box: Region, axes: Sequence[int]) -> None:
+    """Show a box of a layer's pixels in the middle of the canvas. Only some `axes` are moved."""
+    dims, camera, box = viewer.dims, camera_of(viewer), box[: layer.ndim]
+    centre = np.array([(part.start + part.stop - 1) / 2 for part in box])
+    shown = shown_axes(viewer, layer, dims.ndisplay)
+    centre = np.where(np.isin(range(layer.ndim), shown), centre, np.floor(centre))
+    sides = np.maximum(_CONTEXT * np.array(shape_of(box)), _LEAST_VIEW)
+    corner = centre + np.where(np.isin(range(layer.ndim), shown[-2:]), sides, 0)
+    at, beyond = (
+        _converted(layer.data_to_world(point), layer.units, world_units(viewer))
+        for point in (centre, corner)
+    )
+    point, first = np.array(dims.point, float), dims.ndim - layer.ndim
+    point[[first + axis for axis in axes]] = at[list(axes)]
+    for axis in dims.not_displayed:
+        dims.set_point(axis, point[axis])
+    camera.center = tuple(point[list(dims.displayed)])
+    camera.zoom = min(canvas_size(viewer)) / np.abs(beyond - at).max()
 
 
 def slice_in_view(viewer: Any, layer: Image, count: int = 2) -> Region:

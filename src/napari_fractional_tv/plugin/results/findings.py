@@ -11,8 +11,8 @@ from ...noise.model import is_noisy
 from ...pipeline.plan import Plan
 from ...support.words import grouped
 from ..compute.figures import figures_on
-from ..layers.channels import channel_name, in_order
-from ..layers.origin import opened_as, origin_of
+from ..layers.channels import in_order, short_names
+from ..layers.origin import origin_of
 from ..layers.ties import recall, role_of
 from .gauge import gauge_of
 from .meaning import meaning
@@ -58,7 +58,7 @@ def _details(afters: Afters, about: Callable[[Image, Image], Sequence[str]]) -> 
     if (after := afters[source]) is None:
         return []
     words = " ".join(_first_few(in_widget(about(source, after))))
-    return [f"{_names(list(afters))[source]}: {words}"] if words else []
+    return [f"{short_names(list(afters))[source]}: {words}"] if words else []
 
 
 def _use_of_axes(plan: Plan) -> list[str]:
@@ -117,21 +117,13 @@ def _told(afters: Afters, about: Callable[[Image, Image], Sequence[str]]) -> lis
     """Return each sentence once. It names its sources, unless it is about the first and all."""
     ordered = in_order({source: source for source in afters})
     done = {source: after for source in ordered if (after := afters[source]) is not None}
-    names = _names(list(done))
+    names = short_names(list(done))
     return [
         words
         if len(who) == len(done) and next(iter(afters)) in done
         else f"{', '.join(who)}: {words}"
         for words, who in grouped({names[x]: in_widget(about(x, done[x])) for x in done}).items()
     ]
-
-
-def _names(sources: Sequence[Image]) -> dict[Image, str]:
-    """Return the names of the channels if those tell the sources apart, or else of the layers."""
-    names = {x: channel_name(x) if opened_as(x) else "" for x in sources}
-    if len(set(filter(None, names.values()))) < len(names):
-        return {x: x.name for x in sources}
-    return names
 
 
 def _of_the_picture(viewer: Any, source: Image, after: Image) -> list[str]:

@@ -21,12 +21,12 @@ _OUTLINES = {"colors": ["#56b4e9ff", "#00000000", "#f0e442ff"], "name": "blue-cl
 def add_maps(viewer: Any, maps: Sequence[Map]) -> list[Image]:
     """Add the maps of several channels, each in place of an earlier one.
 
-    One map would cover the next, so only the first is shown. The others lie above it, where a
-    click on the eye shows them. Outlines cover nothing, and are shown for all visible channels.
+    One map would cover the next, so only the first is shown, and lies on top. Outlines cover
+    nothing, and are shown for all visible channels.
     """
     with rearranging(viewer):
         selected = list(viewer.layers.selection)
-        layers = [_add_map(viewer, made) for made in maps]
+        layers = [_add_map(viewer, made) for made in reversed(maps)][::-1]
         if maps[0].kind == SUPPORTED:
             shown = [x for x in layers if x is layers[0] or on_show(viewer, x) is not None]
             viewer.layers.selection = [x for x in selected if x in viewer.layers] or layers[:1]

@@ -236,6 +236,8 @@ def _look_after(viewer: Any) -> None:
             return
         if event.type in PLACE:
             _follow(viewer, event.source, event.type)
+        elif event.type == "visible" and role_of(event.source) == "map":
+            _uncover_map(viewer, event.source)
         elif event.type == "removed" and role_of(event.value):
             if event.value.visible:
                 _bring_back(viewer, event.value)  # a channel must not vanish with its result
@@ -248,6 +250,14 @@ def _look_after(viewer: Any) -> None:
 
 
 _looked_after = one_per_viewer(_look_after)
+
+
+def _uncover_map(viewer: Any, layer: Image) -> None:
+    """A click on a map's eye shows that map, also if it lies beneath that of another channel."""
+    if layer.visible and layer in viewer.layers and not is_outline(layer):
+        for other in covering(viewer, layer):
+            if role_of(other) == "map":
+                other.visible = False
 
 
 def _follow(viewer: Any, moved: Image, what: str) -> None:

@@ -23,12 +23,15 @@ from .forecast import Forecast
 from .layer_panel import LayerPanel
 from .live_preview import LivePreview
 from .panel import group, note, row, section, unfold, write
+from .profile_box import ProfileBox
+from .region_box import RegionBox
 from .result_box import KEY, ResultBox
 from .scene_box import SceneBox
 from .settings_files import SettingsFiles
 from .settings_form import SettingsForm
 from .source_box import SourceBox
 from .task import allow
+from .tool import one_at_a_time
 from .trace_box import TraceBox
 
 _HELP = f"""\
@@ -39,7 +42,9 @@ _HELP = f"""\
 Tick Preview to see each change at once.
 5. Click Residual to see what was removed. If you can see the specimen there, lower Strength. \
 Click Repairs to see the hot pixels and stripes that were removed.
-6. Click Save result.
+6. Is a spot real? Click Supported to outline what the raw data alone prove. To measure spots or \
+cells, mark them in a Points, Shapes or Labels layer and tick Regions.
+7. Click Save result.
 For a movie, tick Use neighbouring frames. Then tick Trace to check that events keep their timing.
 One click denoises every channel of a file, and Save all channels writes them as one file. \
 To denoise other layers with one click, select them and tick All selected layers. \
@@ -90,7 +95,10 @@ class DenoiseWidget(LayerPanel):
         )
         self.run.min_height = 30
         self.trace = TraceBox(self)
-        self.results = ResultBox(self, self._chosen_sources, self.trace.widgets)
+        self.profile = ProfileBox(self)
+        self.regions = RegionBox(self, lambda: self.results.of_all_channels())
+        tools = one_at_a_time(self.regions, self.profile, self.trace)
+        self.results: ResultBox = ResultBox(self, self._chosen_sources, tools)
         self.keep_earlier = self.results.keep_earlier
         self.files = SettingsFiles(self, self.results.pictured)
         self.help = note()
@@ -130,7 +138,6 @@ class DenoiseWidget(LayerPanel):
             form.frames,
             axes.locate,
             group([form.strength]),
-            self.forecast.label,
             form.summary,
             form.exact,
             self.preview.widgets,
@@ -139,6 +146,7 @@ class DenoiseWidget(LayerPanel):
             self.run,
             self.bar,
             self.status,
+            self.forecast.label,
             self.results.widgets,
             self._options,
             section(

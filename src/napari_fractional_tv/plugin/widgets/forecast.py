@@ -7,6 +7,7 @@ from ...pipeline.figures import Figures
 from ..compute.background import Pause, Task
 from ..compute.figures import figures_for
 from ..compute.plans import plan_layer, settings_for
+from ..layers.channels import channels_of, short_names
 from ..layers.ties import id_of, recall, role_of
 from ..results.current import after_of
 from ..results.meaning import meaning
@@ -74,7 +75,9 @@ class Forecast:
         except (TypeError, ValueError):  # a click on Denoise will say what is wrong
             self._clear()
             return
-        lead = f"At strength {settings.strength:g}:"
+        channels = channels_of(viewer, layer)
+        who = f"{short_names(channels)[layer]}, at" if len(channels) > 1 else "At"
+        lead = f"{who} strength {settings.strength:g}:"
 
         def show(figures: tuple[Figures, ...]) -> None:
             write(self.label, " ".join([lead, *meaning(figures, settings)]))

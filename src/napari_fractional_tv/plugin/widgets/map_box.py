@@ -99,5 +99,5 @@ class MapBox:
         if kind == "repairs" and is_lazy(first.data) and not first.result.metadata["repairs"]:
             words.append("The part that was examined needed no repairs, so this map may be blank.")
         if len(layers) > 1 and kind != SUPPORTED:
-            words.append(f"{layers[0].name} is shown. To see another channel's map, click its eye.")
+            words.append("To see the map of another channel, click its eye in the layer list.")
         self._panel.say(" ".join(filter(None, words)), about=layers[:1])
