@@ -73,6 +73,7 @@ def test_labels_give_the_table_of_measure(
     assert (cells(widget, "No."), cells(widget, "Frame")) == (["3", "200"], ["0", "2"])
 
     click_row(widget, 1)
+    assert table(widget) is columns  # a step of a slider is no edit
     assert viewer.dims.current_step[0] == 2 and layer.selected_label == 200
     assert camera_of(viewer).center[-2:] == pytest.approx((7 + 45 / 2, -3 + 23 / 2))
     answer(path := tmp_path / "table.csv")

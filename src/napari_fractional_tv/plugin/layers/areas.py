@@ -1,5 +1,6 @@
 """The pixels of one plane that a point or a drawn shape marks."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -38,10 +39,11 @@ def point_area(name: str, layer: Image, index: tuple[int, ...]) -> Area:
     return area_of(name, layer.rgb, np.array([index]))
 
 
-def selected_shapes(viewer: Any) -> list[tuple[Shapes, int]]:
-    """Return the selected shapes of the selected Shapes layers."""
+def selected_shapes(viewer: Any) -> dict[Shapes, list[int]]:
+    """Return the selected shapes of each selected Shapes layer that has some."""
     layers = [x for x in viewer.layers if isinstance(x, Shapes) and x in viewer.layers.selection]
-    return [(x, k) for x in layers for k in sorted(x.selected_data) if k < len(x.data)]
+    picked = {x: [k for k in sorted(x.selected_data) if k < x.nshapes] for x in layers}
+    return {layer: indices for layer, indices in picked.items() if indices}
 
 
 def pixels_along(viewer: Any, layer: Image, shapes: Shapes, index: int) -> tuple[Array, Array]:
@@ -63,10 +65,24 @@ def pixels_along(viewer: Any, layer: Image, shapes: Shapes, index: int) -> tuple
     return pixels[inside], places[inside]
 
 
-def shape_area(viewer: Any, layer: Image, shapes: Shapes, index: int) -> Area | None:
-    """Return the pixels inside a shape or along a line, unless it misses the layer."""
-    points, kind = vertices_on(viewer, layer, shapes, index), shapes.shape_type[index]
+def shape_areas(
+    viewer: Any, layer: Image, shapes: Shapes, indices: Sequence[int]
+) -> Iterator[Area | None]:
+    """Read the layers now, and yield the pixels of each shape, or None if it misses the layer."""
     shown, size = shown_axes(viewer, layer), np.array(layer.data.shape[: layer.ndim])
+    kinds, name, is_rgb = shapes.shape_type, shapes.name, layer.rgb
+    vertices = [vertices_on(viewer, layer, shapes, index) for index in indices]
+
+    def areas() -> Iterator[Area | None]:
+        for index, points in zip(indices, vertices, strict=True):
+            pixels = _covered(points, kinds[index], shown, size)
+            yield area_of(f"{name} {index + 1}", is_rgb, pixels) if len(pixels) else None
+
+    return areas()
+
+
+def _covered(points: Array, kind: str, shown: list[int], size: Array) -> Array:
+    """Return the pixels inside a shape or along a line."""
     outline = np.round(points[:, shown], 3)  # without the errors of the transforms
     if kind == "ellipse":  # its vertices are the corners of its box
         turn = np.linspace(0, 2 * np.pi, 90)[:, None]
@@ -81,5 +97,4 @@ def shape_area(viewer: Any, layer: Image, shapes: Shapes, index: int) -> Area | 
         inside = np.rint(outline.mean(axis=0, keepdims=True))
     pixels = np.tile(np.clip(np.rint(points[0]), 0, size - 1).astype(int), (len(inside), 1))
     pixels[:, shown] = inside
-    pixels = pixels[((pixels >= 0) & (pixels < size)).all(axis=1)]
-    return area_of(f"{shapes.name} {index + 1}", layer.rgb, pixels) if len(pixels) else None
+    return pixels[((pixels >= 0) & (pixels < size)).all(axis=1)]

@@ -15,9 +15,9 @@ from skimage.draw import ellipse
 
 from ...inputs.arrays import as_lazy, is_lazy
 from ...support.regions import Array, Region, overlap, relative, shape_of
-from ...support.work import Work
-from .areas import Area, area_of, shape_area
-from .view import pixel_map, shown_axes, slice_in_view
+from ...support.work import Work, at_once
+from .areas import Area, area_of, shape_areas
+from .view import pixel_map, shown_axes
 
 MARKERS = (Labels, Shapes, Points)
 #: Labels that are made as they are read come in chunks of up to this side.
@@ -75,18 +75,11 @@ def marks_on(viewer: Any, image: Image, axes: str, layer: Any) -> Work[Marks]:
     if any(axes[axis] in "YX" for axis in lacking):
         raise ValueError(f"{layer.name} lacks the axis Y or X. Give it all axes of {image.name}.")
     if isinstance(layer, Labels):
-        return _of_labels(labels_on(viewer, image, layer))
+        return at_once(Marks, [labels_on(viewer, image, layer)], {})
     shared = {*lacking, *(axis for axis, letter in enumerate(axes) if letter in "CS")}
     shape = tuple(1 if axis in shared else n for axis, n in enumerate(image.data.shape))
-    if isinstance(layer, Shapes):
-        areas = [shape_area(viewer, image, layer, k) for k in range(len(layer.data))]
-        return _of_areas(iter(areas), shared, shape)
-    return _of_areas(point_areas(viewer, image, layer, range(len(layer.data))), shared, shape)
-
-
-def _of_labels(labels: Any) -> Work[Marks]:
-    yield 0.0
-    return Marks([labels], {})
+    areas_of = shape_areas if isinstance(layer, Shapes) else point_areas
+    return _of_areas(areas_of(viewer, image, layer, range(len(layer.data))), shared, shape)
 
 
 def labels_on(viewer: Any, image: Image, layer: Labels) -> Any:
@@ -125,9 +118,9 @@ def _look_up(
     return found.reshape(block.shape)
 
 
-def label_areas(viewer: Any, image: Image, layer: Labels) -> dict[int, Area]:
-    """Return the labels in the slice in view."""
-    labels, view = labels_on(viewer, image, layer), slice_in_view(viewer, image)
+def label_areas(viewer: Any, image: Image, layer: Labels, view: Region) -> dict[int, Area]:
+    """Return the labels in a slice of the image."""
+    labels = labels_on(viewer, image, layer)
     own = tuple(p if n > 1 else slice(0, 1) for p, n in zip(view, labels.shape, strict=True))
     plane = np.asarray(labels[own]).reshape(shape_of(own)[: image.ndim]).astype(np.int64)
     corner = [part.start for part in view[: image.ndim]]

@@ -48,8 +48,8 @@ class Gauge:
     def why_none(self, layer: Image) -> str:
         """Return in words why a result or preview has no figures, if there is more to say."""
         if problem := self._problems.get(layer.metadata["plan"]):
-            return f"The gain could not be measured: {problem}"
-        return "Measuring how much was gained..." * (layer in self._lacking())
+            return f"The noise reduction could not be measured: {problem}"
+        return "Measuring the noise reduction..." * (layer in self._lacking())
 
     def measure_now(self, layer: Image) -> None:
         """Give a layer its figures before returning, for a script that runs no event loop."""

@@ -12,7 +12,7 @@ from ...support.words import figure
 _LEAST_REDUCTION = 1.05
 #: The share of a faint change is known to about this many percent.
 _PERCENT_STEP = 5
-_IN_DOUBT = "These figures are in doubt, because the noise model is."
+_IN_DOUBT = "A note about the noise puts these figures in doubt."
 _FOR_MEASURING = "Before you average trials, choose the preset For measuring."
 
 

@@ -48,8 +48,9 @@ class RegionBox(Tool):
         self.view = _table_view()
         self.rows = RegionRows(self.view)
         self.view.setModel(self.rows)
-        self.view.selectionModel().currentRowChanged.connect(lambda index, _: self._go_to(index))
-        self.view.clicked.connect(self._go_to)
+        # The arrow keys change the selection, and a second click on a row does not.
+        for signal in (self.view.selectionModel().selectionChanged, self.view.clicked):
+            signal.connect(lambda *_: self._go_to_selected())
         self.save = panel.button(
             "Save table...", "Write all rows as CSV, for all frames and planes.", self._save, False
         )
@@ -125,9 +126,9 @@ class RegionBox(Tool):
         self.rows.show({}, np.zeros(0, int))
         self._filled.native.hide()
 
-    def _go_to(self, index: Any) -> None:
-        if self.table is not None and index.isValid():
-            row = int(self.rows.rows[index.row()])
+    def _go_to_selected(self) -> None:
+        if self.table is not None and (selected := self.view.selectionModel().selectedRows()):
+            row = int(self.rows.rows[selected[0].row()])
             self._search.start(self.table.locate(row), partial(self._arrive, self.table, row))
 
     def _arrive(self, table: RegionTable, row: int, box: Region | None) -> None:

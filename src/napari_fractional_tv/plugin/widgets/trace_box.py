@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from napari.layers import Image, Labels, Points
 
 from ...studies.plots import Colors, trace_figure
-from ...support.regions import within
+from ...support.regions import Region, within
 from ..compute.metrics import region_of
 from ..compute.traces import BASELINE_PERCENTILE, RELATIVE, Traces, time_of, tracing
-from ..layers.areas import Area, point_area, selected_shapes, shape_area
+from ..layers.areas import Area, point_area, selected_shapes, shape_areas
 from ..layers.markers import label_areas, point_areas
 from ..layers.ties import id_of, linked
 from ..layers.view import pixel_at, shown_axes, slice_in_view
@@ -62,7 +62,9 @@ class TraceBox(Tool):
         #: The names of the traces to plot, and the frame that is marked.
         self._plotted: list[str] = []
         self._frame = 0
-        #: The labels that were last in view, and all but the frame that they depend on.
+        #: The last frame in view that had labels.
+        self._labelled_frame = slice(0, 1)
+        #: All that the labels which were last read depend on, and those labels.
         self._labels: tuple[list[Any], dict[int, Area]] = ([], {})
         panel.listen(self._on_cursor, self.viewer.cursor.events.position)
         panel.listen(self.figure.redraw, self.viewer.events.theme)
@@ -78,7 +80,7 @@ class TraceBox(Tool):
     def on_switch(self, on: bool) -> None:
         """Listen for clicks only while it is on."""
         self._hear_clicks(on)
-        self._held, self._labels = False, ([], {})
+        self._held, self._labels, self._labelled_frame = False, ([], {}), slice(0, 1)
         super().on_switch(on)
 
     def _hear_clicks(self, on: bool) -> None:
@@ -114,7 +116,8 @@ class TraceBox(Tool):
         if viewer.dims.ndisplay == 3 or time_of(result) in shown_axes(viewer, result):
             raise ValueError("Trace needs the 2-D view, with time on a slider.")
         if shapes := selected_shapes(viewer):
-            return _in_words([shape_area(viewer, result, *one) for one in shapes], "shapes", result)
+            areas = [area for own in shapes.items() for area in shape_areas(viewer, result, *own)]
+            return _in_words(areas, "shapes", result)
         if isinstance(active, Points) and active.selected_data:
             picked = [k for k in sorted(active.selected_data) if k < len(active.data)]
             return _in_words(list(point_areas(viewer, result, active, picked)), "points", result)
@@ -124,21 +127,27 @@ class TraceBox(Tool):
 
     def _label_areas(self, result: Image, layer: Labels) -> list[Any]:
         """Labels that were painted in one frame are still traced while another frame is in view."""
-        view = list(slice_in_view(self.viewer, result))
-        view.pop(time_of(result) or 0)
-        state = [id_of(layer), self.edits.get(id_of(layer)), id_of(result), view]
-        earlier_state, areas = self._labels
-        if state != earlier_state:
-            areas = label_areas(self.viewer, result, layer)
-        elif layer.ndim >= result.ndim - (time_of(result) or 0):  # they have frames
-            areas = label_areas(self.viewer, result, layer) or areas
-        self._labels = state, areas
+        axis, view = time_of(result) or 0, slice_in_view(self.viewer, result)
+        if layer.ndim < result.ndim - axis:  # they have no frames
+            frames = [slice(0, 1)]
+        else:
+            frames = [view[axis], self._labelled_frame]
+        for frame in frames:
+            if areas := self._labels_in(result, layer, (*view[:axis], frame, *view[axis + 1 :])):
+                self._labelled_frame = frame
+                break
         picked = layer.selected_label
         numbers = sorted(areas, key=lambda number: number != picked)
         numbers = [k for k in numbers if k == picked or not layer.show_selected_label]
         if not numbers:
             raise ValueError(f"{layer.name} shows no label on this slice of the image.")
         return [areas[number] for number in numbers]
+
+    def _labels_in(self, result: Image, layer: Labels, plane: Region) -> dict[int, Area]:
+        state = [id_of(layer), self.edits.get(id_of(layer)), id_of(result), plane]
+        if state != self._labels[0]:
+            self._labels = state, label_areas(self.viewer, result, layer, plane)
+        return self._labels[1]
 
     def _under_cursor(self, result: Image) -> tuple[list[Area], str]:
         position = self._position
