@@ -44,8 +44,9 @@ def add_text_overlay(viewer: Any, name: str) -> TextOverlay:
 
 
 def show_colour_bar(layer: Image) -> None:
-    """Draw a layer's colour bar, in the corner that is furthest from the metrics."""
-    layer.colorbar.position = "bottom_right"
+    """Draw a layer's colour bar, away from the metrics."""
+    if hasattr(layer.colorbar, "box"):  # 0.6.6 misjudges its height, and fits it only at the top
+        layer.colorbar.position = "bottom_right"
     layer.colorbar.visible = True
 
 

@@ -42,7 +42,7 @@ def _sentences(figures: Figures) -> list[str]:
         sentences.append("Even faint spots are kept.")
     if figures.faint_change_kept is not None:
         share = _percent(figures.faint_change_kept)
-        sentences.append(f"Of a change too faint for one frame, about {share} comes through.")
+        sentences.append(f"Of a change too faint for one frame, {share} comes through.")
     return sentences + [_IN_DOUBT] * figures.in_doubt
 
 
@@ -64,7 +64,7 @@ def _reduction(figures: Figures) -> str:
 
 def _percent(share: float) -> str:
     steps = round(100 * min(max(share, 0), 1) / _PERCENT_STEP)
-    return f"{steps * _PERCENT_STEP}%"
+    return f"about {steps * _PERCENT_STEP}%" if steps else "almost nothing"
 
 
 def _advice(figures: Sequence[Figures], settings: Settings) -> list[str]:

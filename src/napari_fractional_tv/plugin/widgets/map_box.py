@@ -65,7 +65,9 @@ class MapBox:
             for kind, words in _BUTTONS.items()
         }
         *always, similarity = self.buttons.values()
-        self.widgets = group([row(*always), similarity], labels=False)
+        side_by_side = row(*always)
+        side_by_side.native.layout().setSpacing(2)  # or they would not fit in the narrowest dock
+        self.widgets = group([side_by_side, similarity], labels=False)
 
     def refresh(self, result: Image) -> None:
         """Offer the maps that a result can have."""
