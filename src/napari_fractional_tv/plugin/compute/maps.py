@@ -111,7 +111,14 @@ def _repairs(result: Image, noisy: Any, plan: Plan, region: Region, lazy: bool) 
     usual = min(filter(None, (sigma, sizes.size and float(np.median(sizes)))), default=1.0)
     if result.rgb:
         data = _furthest_from_zero(data)
-    return Map(result, "repairs", data, (-_REPAIRS_LIMIT * usual, _REPAIRS_LIMIT * usual))
+    return Map(result, "repairs", data, _around_zero(_REPAIRS_LIMIT * usual))
+
+
+def _around_zero(limit: float) -> tuple[float, float]:
+    """Return the nearest round limits. With others, napari's colour bar may label only the 0."""
+    round_limits = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(limit))
+    nearest = float(round_limits[np.argmin(np.abs(np.log(round_limits / limit)))])
+    return -nearest, nearest
 
 
 def _furthest_from_zero(colours: Any) -> Any:
@@ -213,7 +220,7 @@ def _against_reference(result: Image, kind: str, data: Any, lazy: bool) -> Work[
     if kind == "SSIM":
         return Map(result, kind, data, (0, 1))
     limit = _error_limit(np.asarray(data[central_sample(data.shape, 2**16 if lazy else 2**22)]))
-    return Map(result, kind, data, (-limit, limit))
+    return Map(result, kind, data, _around_zero(limit))
 
 
 def _in_memory(data: Any) -> Work[Array]:
