@@ -61,7 +61,9 @@ class LazyView:
             return
         source = source_of(viewer, layer)
         if not is_outline(layer):  # that waits above whatever is on show
-            self._held = [x for x in self._held if source_of(viewer, x) is not source]
+            self._held = [
+                x for x in self._held if is_outline(x) or source_of(viewer, x) is not source
+            ]
             if source is not layer:
                 show(viewer, source)
         self._held.append(layer)
