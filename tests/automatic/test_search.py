@@ -1,8 +1,10 @@
+import cases
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
 import napari_fractional_tv as ftv
+from napari_fractional_tv.automatic import directions
 from napari_fractional_tv.studies.surfaces import fluorescence_stack
 
 
@@ -104,3 +106,21 @@ def test_z_is_coupled_only_where_it_helps(picture, noisy):
         for s in (unrelated, copies)
         for axes in (None, "ZYX")
     ] == [0] * 4
+
+
+def test_a_dim_movie_with_uneven_noise_keeps_its_blur(monkeypatch):
+    """Each pixel was divided by its resting light, so lone photons in the dark stand very high."""
+
+    def blur_of(seed):
+        rng = np.random.default_rng(seed)
+        rest = 2.5 * (0.08 + np.exp(-np.sum((np.mgrid[:64, :64] - 32) ** 2, axis=0) / 500))
+        rest = rest * (0.3 + gaussian_filter(cases.cells(64, seed), 1.5))
+        activity = (
+            1 + gaussian_filter(rng.random((32, 64, 64)) < 0.001, (1, 3, 3), output=float) * 90
+        )
+        movie = rng.poisson(3 * rest * activity) / (3 * rest) - 1
+        return ftv.solve(movie, axes="TYX").settings.choices[0].blur
+
+    assert min(map(blur_of, range(4))) > 0.9
+    monkeypatch.setattr(directions, "DIM_WIDTH", np.inf)
+    assert min(map(blur_of, range(4))) < 0.9

@@ -24,6 +24,8 @@ ALPHAS = (1.0, ALPHA, 1.5, 1.9)
 BLUR_RELIEF = 1.8
 #: With fewer photons a pixel, the estimate flatters a model that is sharp enough to follow one.
 FEW_PHOTONS = 1.0
+#: An image is dim if its best Gaussian filter is wider than this, in pixels.
+DIM_WIDTH = 1.8
 #: The estimate is noisy, so a step away from a predicted value must lower the risk by this part.
 PRICE = 0.01
 #: The order is the last to be searched, so nothing else has to make up for a wrong step.
@@ -53,9 +55,18 @@ def open_lines(start: Start, settings: Settings) -> Iterator[Callable[[Choice], 
     if settings.z_coupling == "auto" and start.choice.z_coupling:
         yield _couplings
     if settings.blur == "auto" and start.choice.blur:
-        yield partial(_blurs, start.risk.photons < FEW_PHOTONS)
+        yield partial(_blurs, flatters_sharp_models(start))
     if settings.alpha == "auto":
         yield partial(_orders, start.width)
+
+
+def flatters_sharp_models(start: Start) -> bool:
+    """Tell whether the risk estimate would count the lone photons of a sharp model as signal.
+
+    Uneven noise may not show how few its photons are. Heavy smoothing then tells that they are few.
+    """
+    is_dim_and_uneven = start.choice.noise.uneven and start.width > DIM_WIDTH
+    return start.risk.photons < FEW_PHOTONS or is_dim_and_uneven
 
 
 def weights(best: Choice) -> Line:
