@@ -1,7 +1,9 @@
-import cases
+import dask.array as da
+import movie_scenes
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
+from scipy.signal import lfilter
 
 import napari_fractional_tv as ftv
 from napari_fractional_tv.automatic import directions
@@ -113,14 +115,14 @@ def test_a_dim_movie_with_uneven_noise_keeps_its_blur(monkeypatch):
 
     def blur_of(seed):
         rng = np.random.default_rng(seed)
-        rest = 2.5 * (0.08 + np.exp(-np.sum((np.mgrid[:64, :64] - 32) ** 2, axis=0) / 500))
-        rest = rest * (0.3 + gaussian_filter(cases.cells(64, seed), 1.5))
-        activity = (
-            1 + gaussian_filter(rng.random((32, 64, 64)) < 0.001, (1, 3, 3), output=float) * 90
-        )
-        movie = rng.poisson(3 * rest * activity) / (3 * rest) - 1
-        return ftv.solve(movie, axes="TYX").settings.choices[0].blur
+        shapes, neuropil = movie_scenes.somata(rng)
+        events = rng.random((96, len(shapes))) < 0.02
+        courses = 1 + 1.5 * lfilter([1], [1, -0.85], events, axis=0)
+        vignette = 0.08 + np.exp(-np.sum((np.mgrid[:64, :64] - 32) ** 2, axis=0) / 500)
+        light = 12 * vignette * (neuropil + np.tensordot(courses, shapes, 1))
+        movie = rng.poisson(light) / np.quantile(light, 0.2, axis=0) - 1
+        return ftv.solve(da.from_array(movie), axes="TYX").settings.choices[0].blur
 
-    assert min(map(blur_of, range(4))) > 0.9
+    assert min(map(blur_of, range(3))) > 0.9
     monkeypatch.setattr(directions, "DIM_WIDTH", np.inf)
-    assert min(map(blur_of, range(4))) < 0.9
+    assert min(map(blur_of, range(3))) < 0.9

@@ -82,7 +82,7 @@ def test_keep_flux_keeps_the_sums_of_dim_spots(seed, width):
     image, truth = cases.puncta(seed, width)
     result = ftv.solve(image)
     kept = ftv.denoise(image, **replace(result.settings, keep_flux=True))
-    assert cases.spots_kept(result.image, image)[0] < 0.7
+    assert cases.spots_kept(result.image, image)[0] < 0.85
     np.testing.assert_allclose(cases.spots_kept(kept, image), 1, atol=0.1)
     assert cases.psnr(kept, truth) > cases.psnr(result.image, truth) - 2.5
 

@@ -13,7 +13,7 @@ from .blocks import SIDE, Blocks, cut_blocks
 from .conversion import to_noise_model, with_spectrum
 from .fit import fit_form
 from .flicker import flicker_noise
-from .model import NoiseModel
+from .model import NoiseModel, noise_unit
 from .planes import plane_differences, shares_noise
 from .repeats import without_repeats
 from .selection import best_form
@@ -29,7 +29,7 @@ _MIN_PLANES = 4
 _SMALL_SIDE, _LARGE_SIDE = 4, 16
 #: Large blocks have 256 frequencies, which this many blocks or fewer cannot determine.
 _TOO_FEW_LARGE_BLOCKS = 100
-#: Large blocks refine the spectrum, and raise the deviation by a tenth or so. Not by this factor.
+#: Large blocks refine the spectrum, and change its size by a tenth or so. Not by this factor.
 MAX_REFINED_GROWTH = 2.0
 #: The pixels from which `rough_sigma` takes a median, which is then good to about 1%.
 _ROUGH_PIXELS = 16_384
@@ -120,12 +120,14 @@ def _noise_of_planes(slabs: Array, blocks: Blocks, changes: Array | None = None)
 
 
 def has_absorbed_spots(refined: NoiseModel, noise: NoiseModel, blocks: Blocks) -> bool:
-    """Tell whether large blocks have found far more noise than small blocks did.
+    """Tell whether large blocks have found far stronger and coarser noise than small blocks did.
 
     Among dense spots hardly a large block is empty. Each spot then passes for one blurred photon.
     """
     intensities = blocks.intensities
-    return refined.typical(intensities) > MAX_REFINED_GROWTH * noise.typical(intensities)
+    is_stronger = refined.typical(intensities) > MAX_REFINED_GROWTH * noise.typical(intensities)
+    is_coarser = noise_unit(refined) > MAX_REFINED_GROWTH * noise_unit(noise)
+    return is_stronger and is_coarser
 
 
 def rough_sigma(planes: Array) -> float:

@@ -17,6 +17,8 @@ _MIN_BLOCKS = 8
 #: The slant is the two diagonals' difference in power, over their sum. In a block of enlarged or
 #: blurred noise, chance gives under half of this.
 _MAX_NOISE_SLANT = 0.15
+#: A block shows the grain alone if it is at most this many times as rough as the grain's model.
+_MAX_CALM_ROUGHNESS = 1.5
 
 
 def grain_is_slanted(planes: Array, noise: NoiseModel) -> bool:
@@ -34,8 +36,11 @@ def grain_is_slanted(planes: Array, noise: NoiseModel) -> bool:
     falling, rising, variance = falling[usable], rising[usable], variance[usable]
     slant = np.abs(falling - rising) / (falling + rising)
     # Where there is a specimen on top of the grain, its slant says nothing about the grain.
-    roughness = (falling + rising) / variance
-    calm = roughness <= np.median(roughness)
+    diagonal_correlation = np.prod(noise.correlation)
+    expected = 4 * (1 - diagonal_correlation) * variance
+    calm = falling + rising < _MAX_CALM_ROUGHNESS * expected
+    if np.count_nonzero(calm) < _MIN_BLOCKS:
+        return False
     return bool(np.median(slant[calm]) > _MAX_NOISE_SLANT)
 
 

@@ -5,6 +5,7 @@ is the sum of what the denoiser has lost of it and what the result still shows.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy.special import ndtr
@@ -132,8 +133,10 @@ def _prominences(
     shapes = scale.shapes
     centre = screened[at]  # heights count from here, which spares the digits
     drops = sign * (centre - values_around(screened, at, shapes.offsets))
-    mean_drop = drops[shapes.surroundings].mean(axis=1)[shapes.surrounded_by]
-    least_drop = drops[shapes.surroundings].min(axis=1)[shapes.surrounded_by]
+    by_side = drops[shapes.surroundings.T]
+    # NumPy's own mean would add in another order for a single place, and so round by the batch.
+    mean_drop = (reduce(np.add, by_side) / len(by_side))[shapes.surrounded_by]
+    least_drop = by_side.min(axis=0)[shapes.surrounded_by]
 
     least_drop += SIDE_ALLOWANCE * scale.screen_deviations[at.depth] * deviation
     isolation = np.clip(least_drop / np.maximum(mean_drop, np.finfo(np.float32).eps), 0, 1)

@@ -51,5 +51,5 @@ def _fitted(matches: Matches, shares: Array, shape: tuple[int, ...], scale: Scal
 
     multiples = shares[kept] * amplitudes
     together = patches_at(scale.through_planes(summed(multiples)), at)
-    overshoot = np.einsum("kp,kp->k", together, profiles) / amplitudes
+    overshoot = np.sum(together * profiles, axis=1) / amplitudes
     return summed(multiples / np.maximum(overshoot, 1))
