@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
+from os.path import relpath
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -158,6 +159,14 @@ def _request(job: Job, source: Fingerprint, settings: Settings, kind: str | None
     }
 
 
+def _source_entry(job: Job, scene: int) -> dict[str, Any]:
+    """Return where the viewer finds the input. This has no say in whether a job is done."""
+    entry: dict[str, Any] = {"name": job.source.name}
+    with suppress(ValueError):  # on Windows, the two may be on different drives
+        entry["path"] = Path(relpath(job.source, job.target.parent)).as_posix()
+    return entry | {"scene": scene}
+
+
 def _outcome(job: Job, status: Any, series: Sequence[Series], message: str = "") -> Outcome:
     records = [one.record or {} for one in series]
     return Outcome(
@@ -248,12 +257,13 @@ def _make(
     middle = 0.02 if is_lazy(given[0].data) else 0.9
     results = yield from stage(in_turn([_denoise(one, settings) for one in given]), 0, middle)
     series = []
-    for one, result, reductions in results:
+    for scene, (one, result, reductions) in enumerate(results):
         notes = (*one.notes, *result.notes)
         record = make_record(result.settings, result.noise, notes, result.repairs)
-        series.append(
-            replace(one, record=record | {"noise_reduction": reductions, "request": request})
-        )
+        record["noise_reduction"] = reductions
+        record["source"] = _source_entry(job, scene)
+        record["request"] = request
+        series.append(replace(one, record=record))
     writing = write(job.target, series, overwrite, kind, last_check=source.check)
     series = yield from stage(writing, middle, 1)
     # A run that stops short says so in its last note.

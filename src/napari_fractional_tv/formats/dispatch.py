@@ -13,7 +13,7 @@ from ..support.work import Work
 from .atomic import atomically
 from .contents import Contents
 from .readers.failures import decoding
-from .series import STREAM_ABOVE, FileError, Series
+from .series import STREAM_ABOVE, DamagedError, FileError, Series
 from .series import one_line as one_line
 
 #: For each format: its reader, and its endings.
@@ -110,7 +110,7 @@ def _check_channels(one: Series, axes: str) -> None:
     """Each channel is measured, and shown, on its own. So their number sets the time."""
     count = prod(n for letter, n in zip(axes, one.data.shape, strict=False) if letter in "CS")
     if count > _MOST_CHANNELS:
-        raise FileError(
+        raise DamagedError(
             f"It claims {count:,} channels, above the limit of {_MOST_CHANNELS:,}. If that axis "
             "is time or depth, give the axes (--axes). If not, export it again."
         )

@@ -132,7 +132,7 @@ def _only_image(path: Path) -> Series:
     try:
         series = read(path, lazy=True)
     except FileError as error:
-        raise FileError(f"{path.name}: {error}") from error
+        raise type(error)(f"{path.name}: {error}") from error
     if len(series) > 1:
         raise FileError(f"{path.name} holds several images. Run it without stacking.")
     return series[0]

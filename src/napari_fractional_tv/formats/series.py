@@ -53,19 +53,23 @@ class FileError(ValueError):
     """A file cannot be read or written. The message is one line, with cause and remedy."""
 
 
+class DamagedError(FileError):
+    """Parts of a file are lost or wrong, so no other reader could give its true pixels either."""
+
+
 def one_line(error: BaseException) -> str:
     """Return an error's message on one line."""
     return " ".join(str(error).split())[:400] or type(error).__name__
 
 
-def truncated(detail: str) -> FileError:
+def truncated(detail: str) -> DamagedError:
     """Return the error for a file that does not hold what its header promises."""
-    return FileError(f"It is truncated or damaged: {detail}. Copy or export it again.")
+    return DamagedError(f"It is truncated or damaged: {detail}. Copy or export it again.")
 
 
-def misnamed(detail: str) -> FileError:
+def misnamed(detail: str) -> DamagedError:
     """Return the error for a file that breaks the rules of its format."""
-    return FileError(
+    return DamagedError(
         f"It is damaged, or is not the image that its name says ({detail}). "
         "Copy or export it again."
     )
@@ -187,7 +191,7 @@ def check_size(shape: tuple[int, ...], dtype: Any) -> int:
     """Return the bytes that a header claims, unless they are absurd."""
     size = prod(int(n) for n in shape) * np.dtype(dtype).itemsize
     if size > SIZE_LIMIT:
-        raise FileError(
+        raise DamagedError(
             f"Its header claims {size:.2g} bytes (shape {shape}), above the limit of 1 PB. "
             "The file is probably damaged: export it again."
         )

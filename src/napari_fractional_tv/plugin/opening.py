@@ -1,6 +1,5 @@
 """Opens a microscope's file, or a saved result, as a layer for each channel."""
 
-import re
 import uuid
 from dataclasses import replace
 from functools import partial
@@ -17,7 +16,7 @@ from ..files.records import channel_record
 from ..formats.colours import WHITE, is_inverted, ramp, ramp_colour
 from ..formats.dispatch import loaded, read, readable_format, suffix_of
 from ..formats.pyramids import pyramid
-from ..formats.series import FileError, Series, one_line, positive
+from ..formats.series import DamagedError, FileError, Series, one_line, positive
 from ..inputs.arrays import as_lazy, is_lazy
 from .compute.figures import FIGURES, as_metadata, stored_figures
 from .layers.colormaps import colormap_of
@@ -33,8 +32,6 @@ _COLOUR = (3, 4)
 _CLIPPED = 0.05
 #: The formats that napari's own reader opens too.
 _NAPARIS_TOO = ("tiff", "ome-tiff", "lsm", "stk", "ome-zarr", "png", "jpeg")
-#: The remedies that the readers give for a file with parts that are lost or wrong.
-_DAMAGE = re.compile("export it again|Copy the whole")
 
 
 def own_layers(files: list[Path]) -> LayerData:
@@ -50,7 +47,7 @@ def own_layers(files: list[Path]) -> LayerData:
     try:
         scenes = read(first, lazy=True)
     except FileError as error:
-        if kind not in _NAPARIS_TOO or _DAMAGE.search(str(error)):
+        if kind not in _NAPARIS_TOO or isinstance(error, DamagedError):
             raise _cannot_open(first, error) from error
         return []
     return read_layers(first, scenes=scenes) if any(map(_has_metadata, scenes)) else []
@@ -75,7 +72,8 @@ def _is_image(path: Path) -> bool:
 
 
 def _cannot_open(path: Path, cause: object) -> FileError:
-    return FileError(f"Cannot open {path.name}: {cause}")
+    kind = DamagedError if isinstance(cause, DamagedError) else FileError
+    return kind(f"Cannot open {path.name}: {cause}")
 
 
 def _stacked(files: list[Path]) -> LayerData:

@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..series import FileError, misnamed, one_line
+from ..series import DamagedError, FileError, misnamed, one_line
 
 #: The libraries that read files, by the module and by the name that pip knows.
 _LIBRARIES = {"PIL": "pillow"} | {
@@ -30,7 +30,7 @@ def decoding() -> Iterator[None]:
 
 def _in_words(error: Exception) -> FileError:
     if isinstance(error, MemoryError):
-        return FileError(
+        return DamagedError(
             "One piece of it needs more memory than is free. If it is not that large, its header "
             "is wrong: copy or export it again."
         )

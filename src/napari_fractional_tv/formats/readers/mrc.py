@@ -1,8 +1,6 @@
 """MRC, through mrcfile."""
 
-import io
 import struct
-import warnings
 from dataclasses import replace
 from math import prod
 from pathlib import Path
@@ -10,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from mrcfile import utils
-from mrcfile.mrcinterpreter import MrcInterpreter
+from mrcfile.dtypes import HEADER_DTYPE
 
 from ..contents import Contents
 from ..series import FileError, Series, check_size, from_hint, misnamed, positive, truncated
@@ -18,29 +16,43 @@ from .on_disk import raw
 
 _IMOD_STAMP = 1146047817
 _HEADER = 1024
-#: Where the header gives the length of the extended header.
-_EXTENDED = slice(92, 96)
+#: Where the header states its byte order, and what a big-endian one has there.
+_MACHINE_STAMP, _BIG_ENDIAN = slice(212, 214), b"\x11\x11"
 #: These endings stand for particles or tilts: pictures, and no volume.
 _PICTURES = (".mrcs", ".st", ".ali")
 
 
-def _header(path: Path) -> tuple[Any, int]:
-    """Return the header, and the length of the extended one, which mrcfile would load unchecked."""
+def _header(path: Path) -> Any:
+    """Return the header in its own byte order.
+
+    mrcfile's reader would load the extended header unchecked, and warn about old headers, which
+    many programs still write.
+    """
     with path.open("rb") as file:
-        head = bytearray(file.read(_HEADER))
+        head = file.read(_HEADER)
     if len(head) < _HEADER:
         raise truncated("it ends within its header")
-    length, head[_EXTENDED] = head[_EXTENDED], bytes(4)
-    with warnings.catch_warnings(), io.BytesIO(head) as stream:
-        warnings.simplefilter("ignore")  # about old headers, which many programs still write
-        reader = MrcInterpreter(stream, permissive=True, header_only=True)
-        header = reader.header.copy()
-    return header, int(np.frombuffer(length, header.nsymbt.dtype)[0])
+    stated, other = "><" if head[_MACHINE_STAMP] == _BIG_ENDIAN else "<>"
+    header, swapped = (
+        np.frombuffer(head, HEADER_DTYPE.newbyteorder(order)).reshape(()).view(np.recarray)
+        for order in (stated, other)
+    )
+    # Some programs write no machine stamp, or a wrong one. The mode then tells the byte order.
+    return swapped if not _is_mode(header.mode) and _is_mode(swapped.mode) else header
+
+
+def _is_mode(mode: Any) -> bool:
+    try:
+        utils.dtype_from_mode(mode)
+    except ValueError:
+        return False
+    return True
 
 
 def read(path: Path) -> Contents:
     """Return the image, stack or volume, with its rows in the order of the file."""
-    header, extended = _header(path)
+    header = _header(path)
+    extended = int(header.nsymbt)
     try:
         dtype = utils.data_dtype_from_header(header)
     except ValueError as error:

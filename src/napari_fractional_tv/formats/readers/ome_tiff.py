@@ -14,7 +14,7 @@ from ...inputs.axes import guess_axes
 from .. import ome_xml
 from ..colours import WHITE, ramp, ramp_colour
 from ..contents import Contents
-from ..series import Description, FileError, Series, truncated
+from ..series import DamagedError, Description, Series, truncated
 from ..tiff_structure import check_description, list_pages
 from .on_disk import OpenFiles
 from .scenes import stopped_early
@@ -128,7 +128,7 @@ def read_set(found: DataSet) -> Contents:
         else:
             absent.append(element.get("Name") or element.get("ID", ""))
     if not images:
-        raise FileError("The files that hold its pixels are not here. Copy the whole data set.")
+        raise DamagedError("The files that hold its pixels are not here. Copy the whole data set.")
     if absent:
         note = (
             f"{len(absent)} of the {len(absent) + len(images)} images that it describes have no "
@@ -202,7 +202,7 @@ def _locate(
     places = _places(found, files, entries, sizes)
     if len(places) < (planned := prod(sizes.values())):
         if lost := next((p for e in entries if not (p := _file(found, e)).is_file()), None):
-            raise FileError(f"Its part {lost.name} is missing. Copy the whole data set.")
+            raise DamagedError(f"Its part {lost.name} is missing. Copy the whole data set.")
         if not stoppable:
             raise truncated(f"its header claims {planned:,} planes, and it holds {len(places):,}")
         frames = sizes["T"]

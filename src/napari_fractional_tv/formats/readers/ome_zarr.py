@@ -15,6 +15,7 @@ from ..contents import Contents
 from ..ngff import LAYOUT, spelled_out, split_attributes
 from ..series import (
     RECORD_KEY,
+    DamagedError,
     Description,
     FileError,
     Series,
@@ -76,13 +77,13 @@ def read(path: Path) -> Contents:
     found = [_images(path, place, group) for place, group in groups.items() if group is not None]
     images = [one for some in found for one in some]
     absent = [place for place, group in groups.items() if group is None]
-    if not images:
-        raise FileError(
+    if absent and not images:
+        raise DamagedError(
             f"None of the wells or images that it lists, such as {absent[0]}, holds an OME-Zarr "
             "image. Copy or export it again."
-            if absent
-            else "It holds no OME-Zarr image. Bare arrays need exporting as images."
         )
+    if not images:
+        raise FileError("It holds no OME-Zarr image. Export its bare arrays as images.")
     if absent:
         note = (
             f"{len(absent)} of the wells or images that it lists are not there, such as "

@@ -8,7 +8,7 @@ from typing import Any
 
 import zarr
 
-from ..series import BEST_COMPRESSION, FileError, check_size, misnamed
+from ..series import BEST_COMPRESSION, DamagedError, FileError, check_size, misnamed
 from ..system_files import own_files
 from .on_disk import by_regions
 from .zarr_chunks import WatchedArray, count_files
@@ -79,7 +79,7 @@ def check_filled(folder: Path, array: Any) -> None:
     chunks = (path for path in own_files(folder) if path.name[0] in "c0123456789")
     needed = claimed // _SPARSEST
     if (held := len(list(islice(chunks, needed)))) < needed:
-        raise FileError(
+        raise DamagedError(
             f"Its header claims {claimed:,} chunks (shape {array.shape}), and it holds {held:,}. "
             "It is empty or unfinished: copy or export it again."
         )
@@ -92,7 +92,7 @@ def _check_stored(folder: Path, shape: tuple[int, ...], size: int) -> None:
         held += file.stat().st_size if file.is_file() else 0
         if held * BEST_COMPRESSION > size:
             return
-    raise FileError(
+    raise DamagedError(
         f"Its header claims {size / 1e9:,.0f} GB (shape {shape}), and it holds "
         f"{held:,} bytes. It is empty or unfinished: copy or export it again."
     )

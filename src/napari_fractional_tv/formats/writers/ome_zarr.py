@@ -162,8 +162,9 @@ def _channel(one: Series, k: int) -> dict[str, Any]:
     known = len(one.ranges) == count and one.ranges[k][0] < one.ranges[k][1]
     start, end = map(float, one.ranges[k]) if known else (low, high)
     lut = one.luts[k] if len(one.luts) == count else ramp()
+    name = one.channel_names[k] if len(one.channel_names) == count else ""
     return {
-        "label": one.channel_names[k] if len(one.channel_names) == count else "",
+        **({"label": name} if name else {}),
         "color": bytes(ramp_colour(lut) or WHITE).hex().upper(),
         "inverted": is_inverted(lut),
         "window": {"min": min(low, start), "max": max(high, end), "start": start, "end": end},

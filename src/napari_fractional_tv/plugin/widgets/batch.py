@@ -19,8 +19,9 @@ from ...formats.dispatch import FORMATS, READ_IN_WORDS
 from ...inputs.settings import Settings
 from ...messages.notes import in_widget
 from ..compute.background import as_text
+from ..results.pairs import open_pair
 from ..session import current_settings
-from .panel import Panel, fill_table, group, note, write
+from .panel import Panel, fill_table, group, note, notifying, write
 
 _COLUMNS = ("File", "Status", "Review", *TITLES.values())
 #: In pixels, for the first columns, so that they fit a dock. Longer text wraps, and has a tooltip.
@@ -110,7 +111,11 @@ class BatchWidget(Panel):
         self.table = Table(
             visible=False,
             tooltip="What became of each file. The files that stand out come first, and Review "
-            "says why. The figures are for each channel.",
+            "says why. The figures are for each channel. Double-click a row to open the file "
+            "with its result.",
+        )
+        self.table.native.cellDoubleClicked.connect(
+            lambda row, _: notifying(lambda: self._open_pair(row))
         )
         self.table.min_height = 220
         self.open_report = self.button(
@@ -133,6 +138,23 @@ class BatchWidget(Panel):
     def outcome_at(self, row: int) -> Outcome:
         """Return what a table row stands for: `input` is the raw file, and `output` its result."""
         return self._rows[row]
+
+    def _open_pair(self, row: int) -> None:
+        outcome = self.outcome_at(row)
+        name, result = outcome.input.name, outcome.output
+        if outcome.status == "failed":
+            raise ValueError(f"{name} failed, so it has no result to open. {outcome.message}")
+        if not outcome.input.exists():
+            raise ValueError(
+                f"The raw file {name} is no longer in {outcome.input.parent}. Put it back, or "
+                "open it and its result with File > Open."
+            )
+        if not result.exists():
+            raise ValueError(
+                f"The result {result.name} is no longer in {result.parent}. To make it anew, "
+                "click Run batch."
+            )
+        open_pair(self.viewer, outcome.input, result)
 
     def _settings(self) -> Settings:
         file = _path(self.settings)
