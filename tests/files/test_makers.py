@@ -440,3 +440,14 @@ def test_without_the_extra_the_error_gives_the_pip_line(
     assert "damaged" in failure(path)
     monkeypatch.setitem(sys.modules, library, None)
     assert 'pip install "napari-fractional-tv[formats]"' in failure(path)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("stamp", [bytes(4), b"DD\0\0", b"\x11\x11\0\0"])
+def test_an_old_mrc_header_is_read_without_a_warning(order, stamp, planes, tmp_path):
+    pixels = planes(3, 8, 9).astype(f"{order}u2")
+    mrcfile.write(path := tmp_path / "a.mrc", pixels)
+    whole = path.read_bytes()
+    path.write_bytes(whole[:208] + bytes(4) + stamp + whole[216:])
+    np.testing.assert_array_equal(read(path)[0].data, pixels)

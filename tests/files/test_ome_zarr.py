@@ -379,3 +379,13 @@ def test_too_many_channels_may_be_given_another_axis(
     tifffile.imwrite(source := tmp_path / "a.tif", planes(6, 8, 9), metadata={"axes": "CYX"})
     assert "--axes" in failure(source)
     assert read(convert(source, axes="TYX").output)[0].hint == "TYX"
+
+
+def test_an_unnamed_channel_gets_no_label(planes, tmp_path, convert):
+    ramp = np.arange(256, dtype=np.uint8)
+    red, green = (np.outer(colour, ramp).astype(np.uint8) for colour in ((1, 0, 0), (0, 1, 0)))
+    metadata = {"axes": "CYX", "LUTs": [red, green], "mode": "composite"}
+    tifffile.imwrite(tmp_path / "a.tif", planes(2, 8, 9), imagej=True, metadata=metadata)
+    output = convert(tmp_path / "a.tif", format="ome-zarr").output
+    channels = zarr.open_group(output, mode="r").attrs["ome"]["omero"]["channels"]
+    assert ["label" in channel for channel in channels] == [False, False]

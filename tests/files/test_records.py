@@ -110,3 +110,17 @@ def test_a_damaged_code_leaves_the_sentence_with_its_channel(damage):
 def test_damaged_channels_leave_the_whole_sentence(codes):
     record = record_of(note := GRAIN.about([1])) | {"note_codes": codes}
     assert notes_by_channel(record) == [(note,), (note,)]
+
+
+def test_an_output_says_where_its_source_is(planes, tmp_path):
+    (folder := tmp_path / "raw" / "day 1").mkdir(parents=True)
+    with tifffile.TiffWriter(folder / "a.ome.tif") as file:
+        for _ in range(2):
+            file.write(planes(16, 16))
+    (outcome,) = ftv.denoise_files(tmp_path / "raw", tmp_path / "out", weight=0)
+    assert [one.record["source"] for one in read(outcome.output)] == [
+        {"name": "a.ome.tif", "path": "../../raw/day 1/a.ome.tif", "scene": scene}
+        for scene in (0, 1)
+    ]
+    moved = (tmp_path / "raw").rename(tmp_path / "moved")
+    assert ftv.denoise_files(moved, tmp_path / "out", weight=0)[0].status == "skipped"

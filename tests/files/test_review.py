@@ -156,3 +156,35 @@ def test_what_nearly_all_files_have_marks_none(rng):
     odd = rules.Evidence((replace(channel, saturated_share=0.2),), usual.note_kinds | {"misfit"})
     assert rules.review([usual] * 9 + [odd]) == [""] * 9 + ["saturated; has a note"]
     assert rules.review([usual]) == ["saturated; has a note"]
+
+
+def test_a_hot_pixel_that_stays_is_no_specimen(rng):
+    raw, truth = cases.camera(np.full((SIDE, SIDE), 10.0), rng)
+    hot = rng.random(raw.shape) < 0.001
+    assert not figures(np.where(hot, 3000, raw), np.where(hot, 3000, truth)).has_specimen
+
+
+@pytest.mark.parametrize("sigma", [0.5, 0.8])
+def test_one_narrow_spot_is_a_specimen(sigma, rng):
+    point = np.zeros((SIDE, SIDE))
+    point[40, 70] = 300
+    assert figures(*cases.camera(10 + blur(point, sigma), rng)).has_specimen
+
+
+@pytest.mark.parametrize(
+    ("kind", "noise", "marked"),
+    [
+        ("grain_left", 1.1, False),
+        ("stored_misfit", 0.9, False),
+        ("grain_left", 0.6, True),
+        ("stored_misfit", 1.5, True),
+        ("misfit", 1.0, True),
+    ],
+)
+def test_the_other_files_can_settle_a_doubt_of_the_noise(kind, noise, marked, rng):
+    channel = quickly(200 * spots(rng, 40) + 10, rng)
+    others = [rules.Evidence((channel,))] * 6
+    doubted = replace(channel, noise_level=noise * channel.noise_level)
+    noted = rules.Evidence((doubted,), frozenset({kind}))
+    assert rules.review([*others, noted])[-1] == rules.HAS_A_NOTE * marked
+    assert rules.review([*others[:2], noted])[-1] == rules.HAS_A_NOTE

@@ -15,6 +15,7 @@ from napari.utils.notifications import show_info
 from ..files.records import channel_record
 from ..formats.colours import WHITE, is_inverted, ramp, ramp_colour
 from ..formats.dispatch import loaded, read, readable_format, suffix_of
+from ..formats.numbered import Numbered, read_stack
 from ..formats.pyramids import pyramid
 from ..formats.series import DamagedError, FileError, Series, one_line, positive
 from ..inputs.arrays import as_lazy, is_lazy
@@ -96,6 +97,15 @@ def _stacked(files: list[Path]) -> LayerData:
             "metadata": {TIES: {"stacked": [str(file.absolute()) for file in files]}},
         }
         layers.append((stack, options, "image"))
+    return layers
+
+
+def stack_layers(stack: Numbered) -> LayerData:
+    """Return the layers of numbered files, joined as a batch joins them."""
+    files = [file.absolute() for file in stack.files.values()]
+    layers = _layers(files[0].with_name(stack.name), [read_stack(stack)], 0, shown=True)
+    for _, options, _ in layers:
+        options["metadata"][TIES] |= {"path": str(files[0]), "stacked": list(map(str, files))}
     return layers
 
 

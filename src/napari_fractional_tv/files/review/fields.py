@@ -38,6 +38,12 @@ class Field:
         nearby = uniform_filter(self.detail, NEIGHBOURHOOD // _BLOCK, mode="constant")
         return [int(block) * _BLOCK for block in np.unravel_index(np.argmax(nearby), nearby.shape)]
 
+    def strongest_detail(self) -> float:
+        """Return the greatest `detail`, less what a lone pixel adds to it."""
+        blocks = map(int, np.unravel_index(np.argmax(self.detail), self.detail.shape))
+        around = tuple(slice(max(k - 1, 0) * _BLOCK, (k + 2) * _BLOCK) for k in blocks)
+        return float(_detail_of(without_lone_pixels(self.after[around])).max())
+
     def richest_part(self, side: int) -> tuple[Array, Array]:
         """Return the square with the most detail, before and after."""
         region = []
@@ -56,6 +62,17 @@ def block_means(plane: Array, side: int) -> Array:
     return row_sums.reshape(rows, columns, width) @ np.full(
         width, 1 / (height * width), plane.dtype
     )
+
+
+def without_lone_pixels(plane: Array) -> Array:
+    """Clip each pixel to the range of its neighbours. Optics spread a specimen over several."""
+    padded = np.pad(plane, 1, mode="reflect")
+    neighbours = (padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:])
+    return np.clip(plane, np.minimum.reduce(neighbours), np.maximum.reduce(neighbours))
+
+
+def _detail_of(plane: Array) -> Array:
+    return np.abs(laplace(block_means(plane, _BLOCK)))
 
 
 def richest_fields(before: Any, after: Any, nodata: NoData | None) -> Iterator[Field]:
@@ -86,4 +103,4 @@ def _field(raw: Any, denoised: Any, nodata: NoData | None) -> Field:
         gaps |= padding
     if gaps.any():
         before[gaps] = after[gaps] = 0.0 if gaps.all() else np.median(after[~gaps])
-    return Field(before, after, np.abs(laplace(block_means(after, _BLOCK))))
+    return Field(before, after, _detail_of(after))

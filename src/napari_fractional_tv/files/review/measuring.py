@@ -9,7 +9,7 @@ from scipy.fft import dctn, idctn
 
 from ...noise.model import NoiseModel, noise_power
 from ...support.regions import Array
-from .fields import NEIGHBOURHOOD, Field
+from .fields import NEIGHBOURHOOD, Field, without_lone_pixels
 from .figures import ChannelFigures
 
 #: The side of the square whose spectrum is taken, and the least side that has a useful one.
@@ -135,12 +135,12 @@ def _excess_of_noise(spectrum: Array, of_noise: Array) -> float:
 
 def _is_obvious(field: Field, deviation: float, of_noise: Array) -> bool:
     """Tell quickly whether a specimen is beyond doubt, as it is in most files."""
-    return bool(field.detail.max() > _OBVIOUS_DETAIL * deviation * np.sqrt(of_noise.max()))
+    return bool(field.strongest_detail() > _OBVIOUS_DETAIL * deviation * np.sqrt(of_noise.max()))
 
 
 def _has_specimen(result: Array, of_noise: Array) -> bool:
     """Tell whether a difference of Gaussians finds more in the result than noise could leave."""
-    cosines = dctn(result, norm="ortho")
+    cosines = dctn(without_lone_pixels(result), norm="ortho")  # a hot pixel may have stayed
     exponent = -2 * (np.float32(np.pi) * _frequencies(result.shape)) ** 2
     for width in _WIDTHS:
         response = np.exp(exponent * width**2) - np.exp(exponent * (2 * width) ** 2)

@@ -41,6 +41,11 @@ _BAND_DISTANCES = (2, 3)
 _LOSS_OF_DETAIL = 3.0
 #: How many times the others' deviation a noisy file has, at the same intensity.
 _EXCESS_OF_NOISE = 1.75
+#: These notes doubt, from one image alone, that its noise was told from its specimen. A batch can
+#: settle that: the files without such a note are other measurements of the same detector.
+_DOUBTS_OF_THE_NOISE = frozenset({"grain_left", "may_be_texture", "no_calm_parts", "stored_misfit"})
+#: Two deviations agree within this factor. Fits to small frames scatter by about a tenth.
+_AGREEMENT_OF_NOISE = 1.25
 #: The noise is compared with that of so many files from all over the batch.
 _MOST_PEERS = 100
 
@@ -69,6 +74,7 @@ def review(files: Sequence[Evidence]) -> list[str]:
     blurred = _marked(files, _less_sharp, lambda channel: (channel.kind, channel.pixel_size))
     noisy = _marked(files, _noisier, lambda channel: channel.kind)
     common = common_notes(files)
+    confirmed = _with_usual_noise(files)
     reviews = []
     for k, file in enumerate(files):
         reasons = list(_about(SATURATED, saturated[k], file))
@@ -77,7 +83,8 @@ def review(files: Sequence[Evidence]) -> list[str]:
         for reason, places in ((NO_SPECIMEN, empty), (LESS_SHARP, blurred[k]), (NOISIER, noisy[k])):
             # Clipping flattens a specimen and bends its noise, so it explains the other reasons.
             reasons += _about(reason, [p for p in places if p not in saturated[k]], file)
-        if file.note_kinds - common - {SATURATED_CODE}:
+        settled = _DOUBTS_OF_THE_NOISE if k in confirmed else frozenset()
+        if file.note_kinds - common - settled - {SATURATED_CODE}:
             reasons.append(HAS_A_NOTE)
         reviews.append("; ".join(reasons))
     return reviews
@@ -89,6 +96,35 @@ def common_notes(files: Sequence[Evidence]) -> set[str]:
         return set()
     counts = Counter(kind for file in files for kind in file.note_kinds)
     return {kind for kind, n in counts.items() if n >= _SHARE_WITH_A_COMMON_NOTE * len(files)}
+
+
+def _with_usual_noise(files: Sequence[Evidence]) -> set[int]:
+    """Return the files whose noise is doubted by a note, but is like that of the other files."""
+    doubted, trusted = [], defaultdict(list)
+    for k, file in enumerate(files):
+        if file.note_kinds & _DOUBTS_OF_THE_NOISE:
+            doubted.append(k)
+        else:
+            for channel in file.channels:
+                trusted[channel.kind].append(channel)
+    return {
+        k
+        for k in doubted
+        if files[k].channels
+        and all(_noise_agrees(channel, trusted[channel.kind]) for channel in files[k].channels)
+    }
+
+
+def _noise_agrees(channel: ChannelFigures, others: list[ChannelFigures]) -> bool:
+    """Tell whether a channel is neither noisier nor quieter than most others, for its light."""
+    if len(others) < _FEWEST_FILES:
+        return False
+    peers = [others[k] for k in spread(len(others), _MOST_PEERS)]
+    theirs_here = np.array([_noise_at(peer, np.array(channel.mean)) for peer in peers])
+    own_there = _noise_at(channel, np.array([peer.mean for peer in peers]))
+    is_noisier = channel.noise_level > _AGREEMENT_OF_NOISE * theirs_here
+    is_quieter = np.array([peer.noise_level for peer in peers]) > _AGREEMENT_OF_NOISE * own_there
+    return bool(np.mean(is_noisier | is_quieter) < 0.5)
 
 
 def _marked(
@@ -125,6 +161,12 @@ def _about(reason: str, places: list[int], file: Evidence) -> Iterator[str]:
         parts += [f"channel {channel.channel}"] if channel.channels > 1 else []
         names.append(" ".join(parts))
     yield f"{reason} in {', '.join(names)}"
+
+
+def first_image_in(reasons: str) -> int:
+    """Return the number, from 1, of the first image that a file's review is about."""
+    named = re.search(r"image (\d+)", reasons)
+    return int(named[1]) if named else 1
 
 
 def _blank(channels: list[ChannelFigures]) -> Array:

@@ -5,23 +5,26 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FileEdit, LineEdit, Table, TextEdit
-from qtpy.QtCore import QUrl
+from qtpy.QtCore import QEvent, QObject, QUrl
 from qtpy.QtGui import QDesktopServices
+from qtpy.QtWidgets import QInputDialog
 
 from ...files.batch import batch
 from ...files.jobs import is_single
 from ...files.report.book import newest_report
 from ...files.review.figures import TITLES, in_words
-from ...files.review.rules import HAS_A_NOTE
+from ...files.review.rules import HAS_A_NOTE, first_image_in
 from ...files.settings_file import load_settings
 from ...files.summary import Outcome, reviewed_alone, unread_in_words
 from ...formats.dispatch import FORMATS, READ_IN_WORDS
 from ...inputs.settings import Settings
 from ...messages.notes import in_widget
 from ..compute.background import as_text
-from ..results.pairs import open_pair
 from ..session import current_settings
-from .panel import Panel, fill_table, group, note, notifying, write
+from .batch_rows import check_can_open, open_outcome
+from .denoise import DenoiseWidget
+from .docks import open_dock
+from .panel import Panel, fill_table, group, note, notifying, row, write
 
 _COLUMNS = ("File", "Status", "Review", *TITLES.values())
 #: In pixels, for the first columns, so that they fit a dock. Longer text wraps, and has a tooltip.
@@ -52,6 +55,16 @@ def _urgency(outcome: Outcome) -> int:
     if outcome.status == "failed":
         return 1
     return {HAS_A_NOTE: 2, "": 3}.get(outcome.review, 0)
+
+
+class _LetterPass(QObject):
+    """Lets a letter go on to the viewer. A table would take N to search for a file's name."""
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        is_letter = event.type() == QEvent.Type.KeyPress and event.text().isalpha()
+        if is_letter:
+            event.ignore()
+        return bool(is_letter)
 
 
 class BatchWidget(Panel):
@@ -102,12 +115,13 @@ class BatchWidget(Panel):
             "where it stopped. Inputs are never replaced.",
         )
         self.run = self.button("Run batch", "Denoise every image in the input folder.", self._run)
+        self.pixel_type = note()
         self.status, self.to_review = note(), note()
         self.messages = TextEdit(
             visible=False, tooltip="Why files failed, and the notes and repairs of the other files."
         )
         self.messages.read_only = True
-        self.messages.min_height = 120
+        self.messages.min_height = self.messages.max_height = 110
         self.table = Table(
             visible=False,
             tooltip="What became of each file. The files that stand out come first, and Review "
@@ -115,9 +129,10 @@ class BatchWidget(Panel):
             "with its result.",
         )
         self.table.native.cellDoubleClicked.connect(
-            lambda row, _: notifying(lambda: self._open_pair(row))
+            lambda number, _: notifying(lambda: self._open_pair(number))
         )
-        self.table.min_height = 220
+        self.table.min_height = 200
+        self.table.native.installEventFilter(_LetterPass(self.table.native))
         self.open_report = self.button(
             "Open report",
             "Show each file before and after denoising, in your web browser.",
@@ -125,36 +140,57 @@ class BatchWidget(Panel):
             starts_task=False,
         )
         self.open_report.visible = False
-        self._folder = Path()
+        self._folder, self._stacked = Path(), False  # of the last run
         self._rows: list[Outcome] = []
         self._outcomes: list[Outcome] = []  # appended to by the task's thread
         self._told: list[str] = []  # on the batch as a whole, likewise
         self.bar.progress.changed.connect(self._count)
         self.bar.cancel.clicked.connect(lambda: self._show(reviewed_alone(self._outcomes[:])))
         controls = group([self.input, self.output, self.settings, self.format, self.axes])
-        report = (self.status, self.to_review, self.messages, self.table, self.open_report)
-        self.lay_out(controls, self.stack, self.overwrite, self.run, self.bar, *report)
+        options = (controls, self.pixel_type, self.stack, self.overwrite)
+        report = (self.status, self.to_review, self.messages, self.table)
+        self.lay_out(*options, row(self.run, self.open_report), self.bar, *report)
+        self._say_pixel_type("auto")
 
     def outcome_at(self, row: int) -> Outcome:
         """Return what a table row stands for: `input` is the raw file, and `output` its result."""
         return self._rows[row]
 
-    def _open_pair(self, row: int) -> None:
-        outcome = self.outcome_at(row)
-        name, result = outcome.input.name, outcome.output
-        if outcome.status == "failed":
-            raise ValueError(f"{name} failed, so it has no result to open. {outcome.message}")
-        if not outcome.input.exists():
-            raise ValueError(
-                f"The raw file {name} is no longer in {outcome.input.parent}. Put it back, or "
-                "open it and its result with File > Open."
-            )
-        if not result.exists():
-            raise ValueError(
-                f"The result {result.name} is no longer in {result.parent}. To make it anew, "
-                "click Run batch."
-            )
-        open_pair(self.viewer, outcome.input, result)
+    def _open_pair(self, number: int) -> None:
+        outcome = self.outcome_at(number)
+        check_can_open(outcome)
+        if (scene := self._choose_scene(outcome)) is not None:
+            open_outcome(self.viewer, outcome, scene, self._stacked)
+            self._dock_denoise()
+
+    def _choose_scene(self, outcome: Outcome) -> int | None:
+        """Ask which image to open, if the file holds several. None means that the user gave up."""
+        count = len(outcome.settings)
+        if count <= 1:
+            return 0
+        question = f"The file holds {count:,} images. Which one do you want to open?"
+        suggested = first_image_in(outcome.review)
+        number, agreed = QInputDialog.getInt(self.native, "Open", question, suggested, 1, count)
+        return number - 1 if agreed else None
+
+    def _dock_denoise(self) -> None:
+        """The key N and the maps belong to the Denoise widget. The table stays in front."""
+        docked = self.viewer.window.dock_widgets.values()
+        if not any(isinstance(widget, DenoiseWidget) for widget in docked):
+            opened = open_dock(self.viewer, "Denoise").dock.opened
+
+            def stay_in_front() -> None:
+                opened.disconnect(stay_in_front)
+                if self.dock.is_open:
+                    self.native.parent().raise_()
+
+            opened.connect(stay_in_front)
+
+    def _say_pixel_type(self, dtype: str) -> None:
+        if dtype in ("auto", "same"):
+            write(self.pixel_type, "Each result keeps the pixel type of its input.")
+        else:
+            write(self.pixel_type, f"The settings make the pixel type of each result {dtype}.")
 
     def _settings(self) -> Settings:
         file = _path(self.settings)
@@ -166,8 +202,10 @@ class BatchWidget(Panel):
         if source is None or target is None:
             raise ValueError("Choose an input folder and an output folder first.")
         settings = self._settings()
+        self._say_pixel_type(settings.dtype)
         self._outcomes, self._told = [], []
         self._folder = target.parent if is_single(target) else target
+        self._stacked = self.stack.value
         work = batch(
             [source],
             target,
@@ -196,7 +234,10 @@ class BatchWidget(Panel):
     def _show(self, outcomes: list[Outcome]) -> None:
         self._count()
         marked = sum(bool(outcome.review) for outcome in outcomes)
-        write(self.to_review, f"{marked:,} to review, listed first." if marked else "")
+        lines = [f"{marked:,} to review, listed first."] if marked else []
+        if any(outcome.status != "failed" for outcome in outcomes):
+            lines.append("Double-click a row to open the file with its result.")
+        write(self.to_review, " ".join(lines))
         # A dock is too narrow for sentences in a table, so they get a box in which they wrap.
         lines = [*in_widget(self._told), unread_in_words(outcomes)] + [
             f"{one.input.name}: {text}"
@@ -216,7 +257,7 @@ class BatchWidget(Panel):
         for column, widest in enumerate(_WIDEST):
             if table.columnWidth(column) > widest:
                 table.setColumnWidth(column, widest)
-                for row, cells in enumerate(rows):
-                    table.item(row, column).setToolTip(as_text(cells[column]))
+                for number, cells in enumerate(rows):
+                    table.item(number, column).setToolTip(as_text(cells[column]))
         table.resizeRowsToContents()
         self.table.visible = True
