@@ -6,6 +6,7 @@ The experiment is made up: eight fields of nuclei with foci, of which one is out
 """
 
 import tempfile
+from contextlib import chdir
 from pathlib import Path
 from unittest.mock import patch
 
@@ -60,8 +61,12 @@ def approve(viewer, image, settings):
 
 def run_batch(viewer, raw, settings):
     widget = open_dock(viewer, "Batch")
-    widget.input.value, widget.output.value = raw, raw.with_name("denoised")
-    widget.settings.value = settings
+    for box, path in (
+        (widget.input, raw),
+        (widget.output, "denoised"),
+        (widget.settings, settings),
+    ):
+        box.line_edit.value = str(path)
     press(widget, widget.run)
     return widget
 
@@ -76,14 +81,14 @@ def open_first_row(viewer, widget):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
-        get_settings(scratch / "settings.yaml")  # the defaults, and nobody's own preferences
-        make_experiment(scratch / "raw")
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        get_settings(Path(scratch, "settings.yaml"))  # the defaults, and nobody's own preferences
+        make_experiment(Path("raw"))
         window = napari.Viewer()
         window.window.resize(*LAPTOP)
-        approve(window, scratch / "raw" / "field1.tif", scratch / "approved.json")
-        batch = run_batch(window, scratch / "raw", scratch / "approved.json")
+        approve(window, Path("raw", "field1.tif").absolute(), "approved.json")
+        batch = run_batch(window, "raw", "approved.json")
         open_first_row(window, batch)
-        save(grab(window, batch), "experiment.png")
+        picture = grab(window, batch)
         window.close()
+    save(picture, "experiment.png")

@@ -150,6 +150,7 @@ class BatchWidget(Panel):
         options = (controls, self.pixel_type, self.stack, self.overwrite)
         report = (self.status, self.to_review, self.messages, self.table)
         self.lay_out(*options, row(self.run, self.open_report), self.bar, *report)
+        self._body.native.layout().setStretchFactor(self.table.native, 1)  # it takes the free room
         self._say_pixel_type("auto")
 
     def outcome_at(self, row: int) -> Outcome:
