@@ -150,3 +150,16 @@ def test_the_marked_image_of_a_file_is_offered(
     monkeypatch.setattr(QInputDialog, "getInt", lambda *asked: (asked[3], True))
     double_click(0)
     np.testing.assert_array_equal(pair_in(viewer)[0], scenes[1])
+
+
+def test_each_double_click_brings_its_own_pair_on_top(
+    viewer, batch, press, double_click, small, tmp_path
+):
+    for name, pixels in (("a.tif", small), ("b.tif", small.T)):
+        tifffile.imwrite(tmp_path / "raw" / name, pixels)
+    press(batch, "Run batch")
+    for row in (0, 1, 0):
+        double_click(row)
+        top = [layer for layer in viewer.layers if layer.visible][-1]
+        np.testing.assert_array_equal(top.data, tifffile.imread(batch.outcome_at(row).output))
+        assert top is viewer.layers.selection.active

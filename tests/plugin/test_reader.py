@@ -13,7 +13,8 @@ from qtpy.QtWidgets import QFileDialog
 
 import napari_fractional_tv as ftv
 from napari_fractional_tv.formats import dispatch, pyramids
-from napari_fractional_tv.formats.series import Series
+from napari_fractional_tv.formats.series import DamagedError, FileError, Series
+from napari_fractional_tv.plugin import opening
 from napari_fractional_tv.plugin.layers.channels import channel_name
 from napari_fractional_tv.plugin.layers.colormaps import table_of
 from napari_fractional_tv.plugin.layers.geometry import axes_hint
@@ -207,3 +208,16 @@ def test_a_record_that_cannot_be_read_is_a_note(record, opened, small, tmp_path)
     finish(dispatch.write(tmp_path / "a.tif", [Series(data=small, axes="YX", record=record)]))
     (layer,) = opened(tmp_path / "a.tif")
     assert "cannot be read" in layer.metadata["notes"][0] and "settings" not in layer.metadata
+
+
+@pytest.mark.parametrize("kind", [DamagedError, FileError])
+def test_damage_is_known_by_its_class_and_not_by_its_words(kind, cells_file, monkeypatch):
+    def refuse(*_, **__):
+        raise kind("Any words.")
+
+    monkeypatch.setattr(opening, "read", refuse)
+    if kind is DamagedError:
+        with pytest.raises(DamagedError, match=r"Cannot open cells\.tif: Any words"):
+            opening.own_layers([cells_file])
+    else:
+        assert opening.own_layers([cells_file]) == []  # napari's reader may try
