@@ -12,6 +12,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+from cases import calcium_movie
 from common import SIGMA, bm3d_or_none, line, medians, noisy_image, rms
 from skimage.io import imread
 from skimage.restoration import calibrate_denoiser, denoise_tv_chambolle
@@ -20,6 +21,7 @@ import napari_fractional_tv as ftv
 from napari_fractional_tv.tiling import grid
 
 WEIGHT = 0.8 * SIGMA
+THIRD_RELEASE = "68e09d8"
 
 
 def plain():
@@ -70,20 +72,23 @@ def automatic():
         line("bm3d", 1e3 * a, 1e3 * b, f"1/{b / a:.0f}")
 
 
-def earlier(commit="c3f6e51"):
-    """The automatic mode against that of the second release, which git must have."""
-    images = {shape: noisy_image(*shape) for shape in ((512, 512), (2048, 2048))}
-    images |= {path.name: imread(path) for path in map(Path, sys.argv[1:]) if path.is_file()}
+def earlier():
+    """The automatic mode against that of the third release, which git must have."""
+    jobs = {shape: (noisy_image(*shape), {}) for shape in ((512, 512), (2048, 2048))}
+    jobs["stack"] = noisy_image(32, 192, 192), {"axes": "ZYX"}
+    movie = calcium_movie()[0]
+    jobs[f"movie {movie.shape}"] = movie, {"axes": "TYX", "t_coupling": "auto"}
+    jobs |= {path.name: (imread(path), {}) for path in map(Path, sys.argv[1:]) if path.is_file()}
     with tempfile.TemporaryDirectory() as folder:
-        command = ["git", "archive", "--prefix=earlier/", f"{commit}:src/{ftv.__name__}"]
+        command = ["git", "archive", "--prefix=earlier/", f"{THIRD_RELEASE}:src/{ftv.__name__}"]
         archive = subprocess.check_output(command, cwd=Path(__file__).parents[1])
         subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
         sys.path.append(folder)
         then = import_module("earlier")
         line("image", "now (ms)", "then (ms)", "ratio")
-        for name, image in images.items():
-            calls = (partial(module.denoise, image) for module in (ftv, then))
-            a, b = medians(*calls, repeats=31 if image.size < 1e6 else 7)
+        for name, (image, keywords) in jobs.items():
+            calls = (partial(module.denoise, image, **keywords) for module in (ftv, then))
+            a, b = medians(*calls, repeats=15 if image.size < 3e5 else 5)
             line(name, 1e3 * a, 1e3 * b, a / b)
 
 

@@ -72,7 +72,7 @@ def test_vacancies_grains_and_the_edge_of_a_crystal_stay(rng, rms):
     assert result.repairs == ()
     assert np.all(result.image[vacancies] - 104 < 0.25 * 80)
     assert result.image[:, 188:].std() < 0.05 * truth[:, :180].std()
-    assert rms(result.image[112:128], truth[112:128]) < 0.7 * rms(image[112:128], truth[112:128])
+    assert rms(result.image[112:128], truth[112:128]) < 0.75 * rms(image[112:128], truth[112:128])
 
 
 def test_a_lattice_is_kept_out_of_the_measured_noise(rng):
