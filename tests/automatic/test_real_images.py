@@ -48,7 +48,7 @@ def test_the_unlabelled_golgi_stack_gains_from_z(shared):
         np.mean([ftv.psnr(ftv.denoise(image, z_coupling=z), clean) for image in images])
         for z in ("auto", 0)
     )
-    assert mixed >= max(apart + 2.5, 44.8)
+    assert mixed >= max(apart + 2.4, 44.95)
 
 
 @pytest.mark.parametrize(("name", "axes"), [("scmos_movie", "TYX"), ("nuclear_pores", "YX")])

@@ -15,6 +15,7 @@ from ..engine.derivative import Mirrored
 from ..inputs.arrays import fit_to
 from ..restore.batch import BATCH_PIXELS, IMAGE, LIFTING, Batch
 from ..restore.model import Model
+from ..restore.stages.significant import Significant
 from ..restore.stages.wiener import Wiener
 from ..support.regions import Array, Region, overlap, relative, shape_of
 from ..support.work import Runner, Work, in_turn
@@ -30,6 +31,9 @@ _MEMORY = 200e6
 #: The float32 arrays of a batch's size that a solve holds: in any case, for each coupled axis, and
 #: for the Wiener stage.
 _ARRAYS, _ARRAYS_PER_AXIS, _WIENER_ARRAYS = 12, 4, 40
+#: The search for features takes many small steps, during which the other threads must wait. In
+#: larger batches there are fewer of those steps.
+LARGE_BATCH_PIXELS = 260_000
 #: The most windows of time that are in work at once, with up to 200 MB each.
 _WINDOWS = 4
 
@@ -94,7 +98,8 @@ class TileSolver:
         workers, size = self.workers or available_cores(), 1
         if not self.model.across_frames:
             pixels = prod(along.size for along in self.grid)
-            size = max(1, BATCH_PIXELS // pixels)
+            has_small_steps = self.model.stage(Significant) is not None
+            size = max(1, (LARGE_BATCH_PIXELS if has_small_steps else BATCH_PIXELS) // pixels)
             arrays = _ARRAYS + _ARRAYS_PER_AXIS * np.count_nonzero(self.model.couplings)
             arrays += _WIENER_ARRAYS if self.model.stage(Wiener) else 0
             batch_bytes = np.dtype(np.float32).itemsize * arrays * size * pixels

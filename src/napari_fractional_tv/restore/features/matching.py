@@ -6,6 +6,7 @@ is the sum of what the denoiser has lost of it and what the result still shows.
 
 from dataclasses import dataclass
 from functools import reduce
+from math import prod
 
 import numpy as np
 from scipy.special import ndtr
@@ -25,7 +26,14 @@ SHOWN_PER_LOST_IF_WIDE = 2.4
 SHOWN_PER_LOST_IF_RIDGE = 0.9
 #: A place is worth a try if the screening filter sees this many deviations in what was lost, and
 #: this many together with what is shown. Below these, no shape could be believed.
-MIN_SCREENED_LOST, MIN_SCREENED_SCORE = 1.25, 2.6
+MIN_SCREENED_LOST, MIN_SCREENED_SCORE = 1.35, 3.4
+#: The screen's look at the surroundings is rough, and flatters a texture. It counts by this part.
+SHOWN_TRUST = 0.9
+#: Among many features, fainter ones can be believed too. In such a crowd this score is enough.
+MIN_SCORE_IN_CROWD = 2.6
+#: A tile is crowded if this many of those places, and this share of them, reach the higher score
+#: and have lost this many deviations. Noise alone gives a share of a tenth.
+CROWDED_COUNT, CROWDED_SHARE, CROWDED_LOST = 2, 0.2, 1.9
 #: Eight places around a pixel, at which its surroundings are first looked at. Those that are four
 #: rows apart lie opposite each other.
 COMPASS = np.array([[0, 5], [4, 4], [5, 0], [4, -4], [0, -5], [-4, -4], [-5, 0], [-4, 4]])
@@ -56,14 +64,16 @@ class Matches:
     deviation: Array
 
 
-def best_matches(residual: Residual, scale: Scale) -> Matches:
-    """Return a match for each place that is worth a try."""
+def best_matches(residual: Residual, scale: Scale) -> Matches | None:
+    """Return a match for each place that is worth a try, if there is any."""
     lost = scale.through_planes(residual.lost)
     shown = scale.through_planes(residual.shown)
     screened_lost = screen(lost)
     screened_lost /= scale.screen_deviations[:, None, None, None, None]
     screened_shown = screen(shown)
     at = _likely_places(screened_lost, screened_shown, residual.deviation, scale)
+    if not len(at.tile):
+        return None
     sign = np.sign(screened_lost[at])
 
     # Each array below has a row for each shape, and a column for each place.
@@ -77,7 +87,8 @@ def best_matches(residual: Residual, scale: Scale) -> Matches:
 
     # Without the feature, the noise would be that of its surroundings.
     in_plane = at._replace(depth=np.zeros_like(at.depth))
-    deviation = np.median(values_around(residual.deviation[None], in_plane, COMPASS), axis=0)
+    around = np.sort(values_around(residual.deviation[None], in_plane, COMPASS), axis=0)
+    deviation = around[len(COMPASS) // 2]
     scores = (lost_scores + shown_scores) * (own_deviation / deviation)
     most = (1 + _shown_per_lost(at, scale)) * lost_scores
     scores = np.minimum(np.maximum(scores, lost_scores), most)
@@ -90,35 +101,58 @@ def best_matches(residual: Residual, scale: Scale) -> Matches:
 
 def _shown_per_lost(at: Places, scale: Scale) -> Array:
     """Return for each shape and place how far what is shown counts as evidence."""
-    for_spots = SHOWN_PER_LOST if scale.zoom == 1 else SHOWN_PER_LOST_IF_WIDE
-    by_shape = np.where(scale.shapes.is_ridge, SHOWN_PER_LOST_IF_RIDGE, for_spots)
+    by_shape = np.where(scale.shapes.is_ridge, SHOWN_PER_LOST_IF_RIDGE, _for_spots(scale))
     return np.outer(by_shape.astype(np.float32), ~scale.is_slice(at.depth))
+
+
+def _for_spots(scale: Scale) -> float:
+    return SHOWN_PER_LOST if scale.zoom == 1 else SHOWN_PER_LOST_IF_WIDE
 
 
 def _likely_places(lost: Array, shown: Array, deviation: Array, scale: Scale) -> Places:
     """Return the extremes of the screened `lost` that may be features, each at its best depth."""
     size = np.abs(lost)
-    peaks = _maxima(size.max(axis=0) if len(size) > 1 else size[0])
-    tile, z, y, x = peaks
+    tile, z, y, x = _maxima(size.max(axis=0) if len(size) > 1 else size[0])
     at = Places(size[:, tile, z, y, x].argmax(axis=0), tile, z, y, x)
+    seen = lost[at]
 
-    # A spot or a ridge stands above two opposite sides, at least. An edge or a slope does not.
-    drops = np.sign(lost[at]) * (shown[at] - values_around(shown, at, COMPASS))
-    one_side, other_side = np.split(drops, 2)
-    prominence = np.minimum(one_side, other_side).max(axis=0)
-    shown_score = prominence / (deviation[peaks] * scale.screen_deviations[at.depth])
-    score = size[at] + np.clip(shown_score, 0, SHOWN_PER_LOST_IF_WIDE * size[at])
-    return at.take(score > MIN_SCREENED_SCORE)
+    # A spot stands above every side. A ridge stands above two opposite sides, and an edge does not.
+    drops = np.sign(seen) * (shown[at] - values_around(shown, at, COMPASS))
+    drops /= deviation[tile, z, y, x] * scale.screen_deviations[at.depth]
+    one_side, other_side = drops[: len(COMPASS) // 2], drops[len(COMPASS) // 2 :]
+    lost_score = np.abs(seen)
+    as_spot = np.minimum(drops.min(axis=0) + 2 * SIDE_ALLOWANCE, reduce(np.add, drops) / len(drops))
+    as_ridge = np.minimum(one_side, other_side).max(axis=0)
+    shown_score = np.maximum(
+        np.minimum(as_spot, _for_spots(scale) * lost_score),
+        np.minimum(as_ridge, SHOWN_PER_LOST_IF_RIDGE * lost_score),
+    )
+    score = lost_score + SHOWN_TRUST * np.maximum(shown_score, 0) * ~scale.is_slice(at.depth)
+
+    is_likely, is_possible = score > MIN_SCREENED_SCORE, score > MIN_SCORE_IN_CROWD
+    likely = np.bincount(tile, is_likely & (lost_score > CROWDED_LOST), 1)
+    possible = np.bincount(tile, is_possible, 1)
+    is_crowded = (likely >= CROWDED_COUNT) & (likely > CROWDED_SHARE * possible)
+    return at.take(is_likely | (is_possible & is_crowded[tile]))
 
 
 def _maxima(size: Array) -> tuple[Array, ...]:
     """Return the places above `MIN_SCREENED_LOST` that top their neighbours along Z, Y and X."""
-    is_peak = size > MIN_SCREENED_LOST
+    values = size.ravel()
+    is_peak = values > MIN_SCREENED_LOST
+    is_top = np.empty_like(is_peak)
     for axis in (-3, -2, -1):
-        values, peaks = np.moveaxis(size, axis, 0), np.moveaxis(is_peak, axis, 0)
-        rising = values[1:] > values[:-1]
-        peaks[1:] &= rising
-        peaks[:-1] &= ~rising
+        length, stride = size.shape[axis], prod(size.shape[axis:][1:])
+        if length == 1:
+            continue
+        # Comparisons along the flat array are quickest. The ends of the lines are mended after.
+        lines = is_top.reshape(-1, length, stride)
+        np.greater(values[stride:], values[:-stride], out=is_top[stride:])
+        lines[:, 0] = True
+        is_peak &= is_top
+        np.logical_not(is_top[stride:], out=is_top[:-stride])
+        lines[:, -1] = True
+        is_peak &= is_top
     return np.unravel_index(np.flatnonzero(is_peak), size.shape)
 
 

@@ -1,5 +1,6 @@
 """Small squares around many places of an array ``(depth, tile, Z, Y, X)``, all at once."""
 
+from functools import lru_cache
 from itertools import pairwise
 from math import prod
 from typing import NamedTuple
@@ -63,9 +64,16 @@ def values_around(array: Array, at: Places, offsets: Array) -> Array:
     """Return the values at (Y, X) `offsets` from each place, with a row for each offset."""
     height, width = array.shape[-2:]
     planes = np.ravel_multi_index(at[:3], array.shape[:3]) * (height * width)
-    rows = np.clip(at.y + offsets[:, :1], 0, height - 1)
-    columns = np.clip(at.x + offsets[:, 1:], 0, width - 1)
-    return array.ravel().take(planes + rows * width + columns)
+    # Looking a place up in a table of clipped ones is quicker than clipping it.
+    rows = _clipped(height).take(at.y + RADIUS + offsets[:, :1]) * width
+    rows += _clipped(width).take(at.x + RADIUS + offsets[:, 1:])
+    rows += planes
+    return array.ravel().take(rows)
+
+
+@lru_cache(maxsize=32)
+def _clipped(n: int) -> Array:
+    return np.clip(np.arange(-RADIUS, n + RADIUS), 0, n - 1)
 
 
 def _padded_shape(shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -18,36 +18,45 @@ AGAIN_ABOVE = 4.5
 MOST_PASSES = 10
 
 
-def significant_part(residual: Residual, scale: Scale, rate: float) -> Array:
-    """Return the part of `residual.lost` that is features of this scale, and not noise."""
+def significant_part(residual: Residual, scale: Scale, rate: float) -> tuple[Array, Array]:
+    """Return the tiles that have features of this scale, and that part of what they have lost."""
     rest = residual.on(scale)
     total = np.zeros_like(rest.lost)
+    has_features = np.zeros(len(total), bool)
     tiles = np.arange(len(total))
     for _ in range(MOST_PASSES):
         matches = best_matches(rest, scale)
+        if matches is None:
+            break
         shares = shares_of(matches, rest, scale, rate)
-        if not np.any(shares > MIN_SHARE):
+        changed = np.unique(matches.at.tile[shares > MIN_SHARE])
+        if not len(changed):
             break
-        found = _fitted(matches, shares, rest.lost.shape, scale)
-        total[tiles] += found
+        found = _fitted(matches, shares, changed, scale, rest.lost.shape[1:])
+        total[tiles[changed]] += found
+        has_features[tiles[changed]] = True
 
-        again = np.unique(matches.at.tile[shares * matches.lost > AGAIN_ABOVE])
-        if not len(again):
+        again = np.isin(changed, matches.at.tile[shares * matches.lost > AGAIN_ABOVE])
+        if not again.any():
             break
-        rest = rest.take(again).less(found[again])
-        tiles = tiles[again]
-    return scale.enlarge(total)
+        rest = rest.take(changed[again]).less(found[again])
+        tiles = tiles[changed[again]]
+    return np.flatnonzero(has_features), scale.enlarge(total[has_features])
 
 
-def _fitted(matches: Matches, shares: Array, shape: tuple[int, ...], scale: Scale) -> Array:
-    """Return the sum of the matches' shares, with what two of them explain counted once."""
+def _fitted(
+    matches: Matches, shares: Array, tiles: Array, scale: Scale, shape: tuple[int, ...]
+) -> Array:
+    """Return the sum of the shares in these `tiles`, with what two matches explain counted once."""
     kept = shares > MIN_SHARE
     at, amplitudes = matches.at.take(kept), matches.amplitude[kept]
+    at = at._replace(tile=np.searchsorted(tiles, at.tile))
+    by_depth = (len(scale.depths), len(tiles), *shape)
     profiles = scale.shapes.flat_profiles[matches.shape[kept]]
 
     def summed(multiples: Array) -> Array:
         patches = profiles * multiples[:, None].astype(np.float32)
-        return scale.across_planes(sum_of_patches((len(scale.depths), *shape), at, patches))
+        return scale.across_planes(sum_of_patches(by_depth, at, patches))
 
     multiples = shares[kept] * amplitudes
     together = patches_at(scale.through_planes(summed(multiples)), at)

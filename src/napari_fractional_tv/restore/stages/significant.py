@@ -57,14 +57,17 @@ class Significant(Stage):
         gaps = None if ignored is None else volumes(ignored)
         residual = Residual.of(volumes(batch.noisy), volumes(batch.image), self.noise, level, gaps)
 
-        rest = residual
         for zoom, depth, share in SIZES:
             depths = (0.0, depth) if volume[0] >= MIN_PLANES else (0.0,)
             scale = scale_of(volume, zoom, depths, self.noise)
-            rest = rest.less(significant_part(rest, scale, share * self.false_alarm_rate))
-
-        found = (residual.lost - rest.lost) * residual.deviation
-        batch.image += residual.unit * found.reshape(batch.image.shape).astype(batch.image.dtype)
+            tiles, found = significant_part(residual, scale, share * self.false_alarm_rate)
+            if not len(tiles):
+                continue
+            intensities = found * residual.deviation[tiles]
+            residual.lost[tiles] -= found
+            residual.shown[tiles] += intensities
+            where = np.unravel_index(tiles, batch.image.shape[:-3])
+            batch.image[where] += residual.unit * intensities.astype(batch.image.dtype)
 
     def _ignored(self, batch: Batch) -> Array | None:
         """Return the pixels without data, and those within the `margins`."""
