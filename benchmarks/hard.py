@@ -125,6 +125,8 @@ def real(folder):
     line("frame", "axes", "specks in 10,000", "replaced", "noise")
     for path in sorted(Path(folder, "raw").iterdir()):
         result = ftv.solve(imread(path))
+        if isinstance(result.noise, tuple):  # specks are counted in one channel
+            continue
         line(
             path.stem,
             result.settings.axes,

@@ -17,7 +17,7 @@ def test_fmd(shared):
         assert result.notes == ()
         assert result.image.mean(dtype=float) == pytest.approx(image.mean(), rel=0.005)
         scores.append(ftv.psnr(result.image, truth, peak=255))
-    assert np.mean(scores) >= 34.55
+    assert np.mean(scores) >= 34.58 - 0.05  # the third release, less what saturated pixels may cost
 
 
 def test_set12(shared):

@@ -109,8 +109,7 @@ def test_a_flash_in_a_frame_that_is_not_sampled_stays_and_is_told(rows):
 def test_a_few_saturated_pixels_stay_without_a_note():
     image, ceiling = clipped(exposed(light()), 0.003)
     result = ftv.solve(image)
-    # The few that noise alone has thrown up to the ceiling are denoised.
-    assert np.mean(result.image[image == ceiling] == ceiling) > 0.98
+    assert (result.image[image == ceiling] == ceiling).all()
     assert "saturated" not in codes(result)
 
 

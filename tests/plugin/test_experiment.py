@@ -118,7 +118,7 @@ def test_three_channels_are_told_briefly_and_in_order(quick, opened, press, rng,
     widget.form.update({"z_coupling": 0})
     press(widget, "Denoise 3 layers")
     (line,) = widget.results.found.value.splitlines()
-    assert line.startswith(layers[2].name)
+    assert line.startswith("Channel 2")
     assert "ZYX, but one plane at a time" in widget.results.chosen.value
     for k, layer in enumerate(layers):
         current_result(widget.viewer, layer).metadata["notes"] = (f"Note {k}.",)

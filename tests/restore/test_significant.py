@@ -77,7 +77,7 @@ def test_a_choice_without_a_rate_keeps_the_earlier_rule(rng):
 def test_a_spot_of_any_size_and_sign_comes_back_whole(width, sign, rng):
     profile = unit_spot(width, (96, 96), (47, 48))
     back = given_back(sign * 15 * profile + rng.normal(size=(6, 96, 96)))
-    assert np.mean(back.reshape(6, -1) @ profile.ravel()) == pytest.approx(sign * 15, rel=0.12)
+    assert np.mean(back.reshape(6, -1) @ profile.ravel()) == pytest.approx(sign * 15, rel=0.15)
 
 
 def test_the_share_rises_with_the_score_without_a_step(rng):

@@ -104,3 +104,10 @@ def test_the_wiener_stage_leaves_no_specks_beside_a_bright_spot(rng):
     today = replace(earlier, false_alarm_rate=1)
     before, now = (ftv.denoise(image, choices=choice)[beside].std() for choice in (earlier, today))
     assert now < 0.75 * before
+
+
+def test_rows_of_spots_are_no_spikes_and_keep_their_sums():
+    image, _ = cases.puncta(26, 1.1)
+    result = ftv.solve(image)
+    assert result.settings.choices[0].defects.spikes == (False, False)
+    assert cases.spots_kept(result.image, image)[-1] > 0.95

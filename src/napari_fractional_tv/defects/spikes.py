@@ -8,7 +8,7 @@ stripes nor the solve takes them, and are given back. Here a line is a column; r
 from itertools import combinations
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from scipy.special import ndtri
 
 from ..support.regions import Array
@@ -77,10 +77,15 @@ def _too_small(plane: Array) -> bool:
 
 
 def _are_sharp(means: Array, level: Array) -> Array:
-    """Optics spread a real straight structure over several lines. The denoiser keeps that."""
+    """Optics spread a real straight structure over several lines. The denoiser keeps that.
+
+    Only the highest of its lines can tell, for the foot of a bell curve is steep for its height.
+    """
     steps = np.diff(means, prepend=means[1], append=means[-2])
     steepest = np.maximum(steps[:-1] * np.sign(level), -steps[1:] * np.sign(level))
-    return steepest > _MIN_STEP_SHARE * np.abs(level)
+    height = np.abs(level)
+    is_highest = height >= maximum_filter1d(height, 3)
+    return is_highest & (steepest > _MIN_STEP_SHARE * height)
 
 
 def _light_in_rows(plane: Array, _present: bool) -> Array:

@@ -13,7 +13,7 @@ from .repairs import Repair
 _FLOODED_SHARE = 0.5
 #: In dim light, noise alone throws single pixels up to the ceiling. A pixel counts as such if its
 #: denoised value lies under the ceiling by this part of the image's range. It would be a speck.
-_SPECK_HEIGHT = 0.05
+_SPECK_HEIGHT = 0.08
 #: From this saturated share on, an image is overexposed, and even specks stay to show how far.
 _OVEREXPOSED_SHARE = 0.01
 
