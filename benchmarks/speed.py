@@ -98,8 +98,9 @@ def seams():
         image = noisy_image(*shape)
         for weight in (0.8, 2.0, 8.0, "auto"):
             tiled = ftv.solve(image, weight=weight if weight == "auto" else weight * SIGMA)
-            if choices := tiled.settings.choices:  # waves are looked for tile by tile
-                tiled = ftv.solve(image, choices=replace(choices[0], waves=False))
+            if choices := tiled.settings.choices:  # waves and features are sought tile by tile
+                plain = replace(choices[0], waves=False, false_alarm_rate=0)
+                tiled = ftv.solve(image, choices=plain)
             with patch.object(grid, "tile_axis", lambda n, *_: grid.Tiling(n, [0], [0, n])):
                 error = (tiled.image - ftv.denoise(image, **tiled.settings)) / SIGMA
             line(shape, weight, f"{rms(error, 0):.4f}", float(np.abs(error).max()))

@@ -21,7 +21,17 @@ import napari_fractional_tv as ftv
 from napari_fractional_tv.automatic import check, directions, doubts, mix, search, start
 from napari_fractional_tv.defects import slow_offsets
 from napari_fractional_tv.engine.solvers import schedule
-from napari_fractional_tv.noise import curve, estimate, fit, mixture, spectrum, stabilise
+from napari_fractional_tv.noise import (
+    curve,
+    estimate,
+    fit,
+    mixture,
+    selection,
+    spectrum,
+    stabilise,
+    texture,
+    unevenness,
+)
 from napari_fractional_tv.restore import adaptive
 from napari_fractional_tv.restore.stages import wiener
 
@@ -103,7 +113,7 @@ def stripes():
 
 def noise():
     vary(
-        [estimate, fit, mixture, curve, spectrum, check, doubts],
+        [estimate, selection, texture, unevenness, fit, mixture, curve, spectrum, check, doubts],
         *quality("plain", "jpeg", "upsampled_cubic"),
     )
 

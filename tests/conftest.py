@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -54,3 +55,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.parent.name == "plugin":
             item.add_marker(pytest.mark.xdist_group("windows"))
+
+
+def pytest_collection_finish():
+    """The collector need not look through the libraries and the tests again and again."""
+    gc.freeze()

@@ -20,7 +20,9 @@ LEADS = {"periodic": 2, "no data": 0, "exact": 0, "noise": -1}
 def test_a_hard_case_keeps_its_recorded_score(name):
     image, truth, keywords = cases.CASES[name](cases.Draw())
     result, recorded = ftv.solve(image, **keywords), RECORD[f"hard/{name}"]
-    assert cases.psnr(result.image, truth) > max(recorded["psnr"] - 0.25, recorded["gaussian"] - 0.5)
+    assert cases.psnr(result.image, truth) > max(
+        recorded["psnr"] - 0.25, recorded["gaussian"] - 0.5
+    )
     assert result.notes == ()
 
 

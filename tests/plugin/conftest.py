@@ -34,7 +34,6 @@ def window(qapp):
         event.disconnect(controls)
     gc.freeze()  # the collector need not look through napari and the libraries again and again
     yield viewer
-    gc.unfreeze()
     viewer.close()
 
 
